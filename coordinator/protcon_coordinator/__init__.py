@@ -1,0 +1,1 @@
+"""The coordinator: membership, topology hand-out and the clock. Not public API."""

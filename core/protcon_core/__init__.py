@@ -1,0 +1,1 @@
+"""Protocols, packing, frames, graphs and planning, shared by every role. Not public API."""

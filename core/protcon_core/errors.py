@@ -1,0 +1,41 @@
+"""The exceptions that protcon raises. Each message names the thing, the cause and the way out."""
+
+from collections.abc import Sequence
+
+
+class ProtconError(Exception):
+    """The base of every error that protcon raises on purpose."""
+
+
+class InputError(ProtconError, ValueError):
+    """A file, an option or a value cannot be used. Commands exit with 2."""
+
+
+class RefusedError(InputError):
+    """The coordinator does not admit this agent: wrong token, id, dimension or version."""
+
+
+class RunError(ProtconError):
+    """A run started and did not reach its end. Commands exit with 1."""
+
+
+class AgentLostError(RunError):
+    """Another agent died, left, fell silent or cannot be reached."""
+
+
+class CoordinatorLostError(RunError):
+    """The coordinator does not answer, or no longer knows this run."""
+
+
+class NotConvergedError(RunError):
+    """The agents diverged, or ran out of ticks before they agreed."""
+
+
+class WireError(ProtconError):
+    """Bytes from the network are not a message of this wire version."""
+
+
+def listing(names: Sequence[str], most: int = 10) -> str:
+    """Names for a message: all of a few, the first of many."""
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

@@ -1,0 +1,49 @@
+"""The `mask` guard: a key made of frames that an eavesdropper must catch all of.
+
+After Xiao, Gong and Towsley's dynamic secrets (2010). It hides nothing from a tap that loses
+nothing, and it authenticates nothing.
+"""
+
+import hashlib
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+KEY_FRAME_BYTES = 16
+BLOCK_BYTES = 1024
+"""Small payloads share one hash call, because its fixed cost would otherwise show in a tick."""
+
+
+def key_frames_needed(agents: int, gamma: float, risk: float) -> int:
+    """The smallest m with N·γᵐ ≤ risk."""
+    return max(1, math.ceil(math.log(risk / agents) / math.log(gamma)))
+
+
+def derive_key(key_frames: Iterable[bytes]) -> bytes:
+    """An agent's key, from all of its key frames in order."""
+    return hashlib.shake_256(b"protcon mask key" + b"".join(key_frames)).digest(32)
+
+
+class Keystream:
+    """One agent's pads for one round, whose payloads have `size` bytes."""
+
+    def __init__(self, key: bytes, round_number: int, size: int) -> None:
+        self._prefix = key + round_number.to_bytes(8)
+        self._size = size
+        self._ticks_per_block = max(1, BLOCK_BYTES // size)
+        self._block = -1
+        self._pads = b""
+
+    def apply(self, tick: int, payload: bytes) -> bytes:
+        """Mask or unmask the payload that travels with this tick number."""
+        size = self._size
+        block, place = divmod(tick, self._ticks_per_block)
+        if block != self._block:
+            seed = self._prefix + block.to_bytes(8)
+            self._block = block
+            self._pads = hashlib.shake_256(seed).digest(size * self._ticks_per_block)
+        pad = self._pads[place * size : (place + 1) * size]
+        if size <= 256:
+            return (int.from_bytes(payload) ^ int.from_bytes(pad)).to_bytes(size)
+        return (np.frombuffer(payload, np.uint8) ^ np.frombuffer(pad, np.uint8)).tobytes()

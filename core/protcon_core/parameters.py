@@ -1,0 +1,58 @@
+"""The public parameters: all that a listener needs to decode frames, and nothing about links."""
+
+from dataclasses import dataclass
+
+from protcon_core.limits import MAX_AGENTS, MAX_DIM, MAX_KEY_FRAMES, MAX_MAGNITUDE
+
+FLOAT_BITS = 64
+"""`bits` of the protocols that send whole floats."""
+
+GUARDS = ("none", "mask", "curve")
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """One round's public parameters.
+
+    Tick numbers on the wire never repeat within a run: a round's tick k travels as `start` + k,
+    and its key frames, if it has any, take the `key_frames` numbers just below `start`.
+    """
+
+    protocol: str
+    bits: int
+    lo: float
+    hi: float
+    agents: int
+    rate: float
+    dim: int = 1
+    tuning: tuple[float, ...] = ()
+    """Numbers that the protocol chose for itself while planning."""
+    guard: str = "none"
+    round: int = 0
+    start: int = 0
+    key_frames: int = 0
+
+    def __post_init__(self) -> None:
+        # Planning refuses bad input in its own words; this guards what arrives from elsewhere.
+        if not (
+            (1 <= self.bits <= 32 or self.bits == FLOAT_BITS)
+            and -4 * MAX_MAGNITUDE <= self.lo < self.hi <= 4 * MAX_MAGNITUDE
+            and 1 <= self.agents <= MAX_AGENTS
+            and 0 <= self.rate <= 1
+            and 1 <= self.dim <= MAX_DIM
+            and self.guard in GUARDS
+            and self.round >= 0
+            and self.start >= 0
+            and 0 <= self.key_frames <= MAX_KEY_FRAMES
+        ):
+            raise ValueError("public parameters out of range")
+
+    @property
+    def magnitude(self) -> float:
+        """M: the largest absolute value in the range."""
+        return max(abs(self.lo), abs(self.hi))
+
+    @property
+    def payload_bytes(self) -> int:
+        """ceil(b·d/8)."""
+        return (self.bits * self.dim + 7) // 8

@@ -1,0 +1,1 @@
+"""What travels between processes; docs/wire.md is the specification."""

@@ -1,0 +1,1 @@
+"""The eavesdropper: sniffer, captures and estimators. Not public API."""

@@ -1,0 +1,1 @@
+"""One agent: its links, its tick loop and its checkpoint. Not public API."""

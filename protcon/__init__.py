@@ -1,0 +1,1 @@
+"""Average consensus over real networks, in few bits, with eavesdroppers listening."""
