@@ -40,7 +40,8 @@ def encode(message: Any) -> bytes:
 
 def flatten(message: Any) -> tuple[Any, ...]:
     """A dataclass's fields, in order."""
-    return _fields_of(type(message))(message)
+    kind: type = type(message)
+    return _fields_of(kind)(message)
 
 
 def parse(raw: bytes) -> Any:
