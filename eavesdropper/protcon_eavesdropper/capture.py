@@ -1,0 +1,136 @@
+"""The capture file: what one eavesdropper caught, as it travelled.
+
+`MAGIC`, a 2-byte format number, then records. Each is a 4-byte length and a message in the wire's
+encoding. A record that was cut short is the end, so the file of a killed process reads well.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from protcon_core.errors import InputError, RunError, WireError
+from protcon_core.parameters import Parameters
+from protcon_core.wire.codec import Decoder, encode
+from protcon_core.wire.frames import MAX_FRAME_BYTES
+
+MAGIC = b"protcon capture\n"
+FORMAT = 1
+MAX_RECORD_BYTES = 2 * MAX_FRAME_BYTES
+MAX_WIRE_TICK = 2**61
+"""Differences of ticks then fit a 64-bit integer."""
+
+
+@dataclass(frozen=True)
+class Announcement:
+    """A round's public parameters, and its agents in order if the coordinator named them."""
+
+    run: str
+    parameters: Parameters
+    agents: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Of one agent's frames from `first` up to `end`, `seen` arrived and these were caught."""
+
+    run: str
+    agent: str
+    first: int
+    end: int
+    seen: int
+    size: int
+    """The bytes in each payload."""
+    ticks: bytes
+    """Little-endian int64."""
+    payloads: bytes
+
+    def __post_init__(self) -> None:
+        count, rest = divmod(len(self.ticks), 8)
+        if rest or not 0 <= self.size <= MAX_FRAME_BYTES or len(self.payloads) != count * self.size:
+            raise ValueError("ticks and payloads do not match")
+        if not -MAX_WIRE_TICK <= self.first < self.end <= MAX_WIRE_TICK or self.seen < count:
+            raise ValueError("ticks out of range")
+
+    def tick_numbers(self) -> NDArray[np.int64]:
+        return np.frombuffer(self.ticks, "<i8")
+
+    def rows(self) -> NDArray[np.uint8]:
+        """One row of bytes a frame."""
+        return np.frombuffer(self.payloads, np.uint8).reshape(len(self.ticks) // 8, self.size)
+
+
+@dataclass(frozen=True)
+class Remark:
+    """Something that explains what is missing from the capture."""
+
+    text: str
+
+
+Record: TypeAlias = Announcement | Batch | Remark
+
+
+class CaptureWriter:
+    """Writes a new capture. It never replaces a file."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = path.open("xb")
+        except OSError as error:
+            cause = "it exists already" if path.exists() else error.strerror
+            raise InputError(f"cannot write {path}: {cause}. Choose another --out.") from error
+        self._put(MAGIC + FORMAT.to_bytes(2))
+
+    def write(self, record: Record) -> None:
+        raw = encode(record)
+        self._put(len(raw).to_bytes(4) + raw)
+
+    def _put(self, raw: bytes) -> None:
+        try:
+            self._file.write(raw)
+            self._file.flush()
+        except OSError as error:
+            raise RunError(f"cannot go on writing {self._path}: {error.strerror}.") from error
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+
+def read_capture(path: Path) -> Iterator[Record]:
+    """The records up to the first that is cut short or damaged; damage ends them with a remark."""
+    decode = Decoder[Record](Announcement, Batch, Remark)
+    try:
+        with path.open("rb") as file:
+            _check_header(path, file.read(len(MAGIC) + 2))
+            while length := int.from_bytes(file.read(4)):
+                raw = file.read(length) if length <= MAX_RECORD_BYTES else None
+                if raw is not None and len(raw) < length:
+                    return
+                try:
+                    yield decode(raw or b"")
+                except WireError:
+                    yield Remark(f"{path.name} is damaged; only the part before that was read.")
+                    return
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from error
+
+
+def _check_header(path: Path, header: bytes) -> None:
+    if header[:-2] != MAGIC:
+        raise InputError(
+            f"{path} is not a protcon capture. Give a .capture file, or use --pcap for tcpdump's."
+        )
+    version = int.from_bytes(header[-2:])
+    if version > FORMAT:
+        raise InputError(
+            f"{path} has capture format {version}, and this release reads up to {FORMAT}. "
+            "Upgrade protcon."
+        )
