@@ -1,5 +1,6 @@
 """The consensus protocols. Nothing here touches a socket, a clock or a file."""
 
+from protcon_core.protocols.adaptive import Adaptive
 from protcon_core.protocols.base import Protocol
 from protcon_core.protocols.bicc import Bicc
 from protcon_core.protocols.classic import Classic
@@ -9,4 +10,5 @@ PROTOCOLS: dict[str, type[Protocol]] = {
     "classic": Classic,
     "icc": Icc,
     "bicc": Bicc,
+    "adaptive": Adaptive,
 }
