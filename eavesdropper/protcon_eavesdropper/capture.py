@@ -31,6 +31,8 @@ class Announcement:
     run: str
     parameters: Parameters
     agents: tuple[str, ...] = ()
+    final: bool = True
+    """False while agents are still joining, when the dimension may change."""
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ class _Sniffer:
         self._about: About | None = None
         self._replaced = False
         self._last_frame = self._last_sign = time.monotonic()
-        self._watch = coordinator and Watch(context, coordinator)
+        self._watch = Watch(context, coordinator) if coordinator else None
         if self._watch:
             self._poller.register(self._watch.socket, zmq.POLLIN)
         self._direct = [self._tap(address, 1000, monitored=True) for address in direct]
@@ -165,8 +165,8 @@ class _Sniffer:
                 f"Give --agent one of {listing([repr(agent) for agent in about.agents])}."
             )
         self._about = about
-        if about.phase != "joining":
-            self._recorder.announce(Announcement(about.run, about.parameters, about.agents))
+        final = about.phase != "joining"
+        self._recorder.announce(Announcement(about.run, about.parameters, about.agents, final))
         if about.parameters.guard == "curve":
             self._recorder.remark(ENCRYPTED)
         if about.phase == "ended":

@@ -1,0 +1,44 @@
+"""What an eavesdropper holds of one round, once guards are accounted for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from protcon_core.arrays import Flags, Integers
+from protcon_core.parameters import Parameters
+
+MAX_CELLS = 8_000_000
+"""Ticks × agents × coordinates to work on. Past it, later coordinates are left out."""
+MAX_ESTIMATES = 2_000_000
+"""Numbers in one estimate. Past it, states are estimated at a sample of the ticks."""
+
+
+@dataclass(frozen=True)
+class Heard:
+    """Readable frames and public parameters, and nothing else."""
+
+    parameters: Parameters
+    codes: NDArray[Any]
+    """(T, N, k), unmasked; 0 where there is no readable frame."""
+    readable: Flags
+    """(T, N)."""
+    sealed: Flags
+    """(N,): the agents whose frames a guard keeps unreadable."""
+    caught: int
+    """Data frames caught, readable or not."""
+
+
+def coordinates_within_budget(ticks: int, agents: int, coordinates: int) -> int:
+    return max(1, min(coordinates, MAX_CELLS // max(1, ticks * agents)))
+
+
+def sample_ticks(shape: tuple[int, ...]) -> Integers:
+    """Every tick if there is room; else a sample with both ends, densest where states move most."""
+    ticks, agents, coordinates = shape
+    room = max(64, MAX_ESTIMATES // (agents * coordinates))
+    if ticks <= room:
+        return np.arange(ticks)
+    spaced = np.linspace(0, ticks - 1, room // 2), np.geomspace(1, ticks - 1, room // 2)
+    return np.unique(np.concatenate(spaced).round().astype(np.int64))

@@ -1,0 +1,11 @@
+"""What each protocol's frames say about the agent that sent them."""
+
+from protcon_eavesdropper.readers.base import Reader
+from protcon_eavesdropper.readers.classic import ClassicReader
+from protcon_eavesdropper.readers.innovations import BiccReader, IccReader
+
+READERS: dict[str, type[Reader]] = {
+    "classic": ClassicReader,
+    "icc": IccReader,
+    "bicc": BiccReader,
+}

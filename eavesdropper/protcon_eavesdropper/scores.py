@@ -1,0 +1,155 @@
+"""Scores of estimators against the truth, and how they are told."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from protcon_core.arrays import Floats
+from protcon_core.parameters import Parameters
+from protcon_eavesdropper.estimators import ESTIMATORS
+
+TARGETS = ("state", "initial", "agreed")
+"""The last states, the initial values and the agreed value."""
+WORST = 1e150
+"""A ratio is cut off here, so that it and its square stay finite."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """E‖x − x̂‖² / ‖x‖², and the same error in the values' own units."""
+
+    score: float | None
+    """None where x is 0."""
+    interval: tuple[float, float] | None
+    """95%, by Student's t; None for a single trial."""
+    rms: float
+
+    @classmethod
+    def of(cls, errors: Floats, size: Any) -> "Score":
+        """From each trial's mean square error, and the mean square of the truth."""
+        rms = float(np.sqrt(errors.mean()))
+        if size == 0:
+            return cls(None, None, rms)
+        scores = ratio(errors, size)
+        mean = float(scores.mean())
+        if len(scores) == 1:
+            return cls(mean, None, rms)
+        from scipy.special import stdtrit  # Slow to import, and a single trial does without.
+
+        half = float(stdtrit(len(scores) - 1, 0.975) * scores.std(ddof=1) / len(scores) ** 0.5)
+        return cls(mean, (max(0.0, mean - half), mean + half), rms)
+
+    def details(self) -> dict[str, Any]:
+        interval = list(self.interval) if self.interval else None
+        return {"score": self.score, "interval": interval, "rms": self.rms}
+
+
+def ratio(errors: Floats, sizes: Floats | float) -> Floats:
+    """NaN where the size is 0."""
+    with np.errstate(all="ignore"):
+        return np.where(np.equal(sizes, 0), np.nan, np.minimum(errors / sizes, WORST))
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """How close each estimator came. Counts are means over the trials."""
+
+    parameters: Parameters
+    scores: dict[str, dict[str, Score]]
+    """By estimator, then by target."""
+    curves: dict[str, Floats]
+    """Each estimator's score at every tick, NaN where x is 0; and `closed_form` if it applies."""
+    idealised: frozenset[str]
+    trials: int
+    sent: int
+    caught: float
+    readable: float
+    keys: float
+    """Agents whose mask key was derived."""
+    coordinates: int
+    ticks_scored: int
+    """If fewer than the ticks, the curves are interpolated between them."""
+
+    @property
+    def protection(self) -> dict[str, float | None]:
+        """Each estimator's score at the last tick."""
+        return {name: scores["state"].score for name, scores in self.scores.items()}
+
+    def best(self, target: str = "state") -> str:
+        """The closest estimator that a real listener could run; in a tie, who knows least."""
+        real = [name for name in self.scores if name not in self.idealised]
+        return min(real, key=lambda name: self.scores[name][target].rms)
+
+    def details(self) -> dict[str, Any]:
+        """Everything but the curves, ready for JSON."""
+        closed = float(self.curves["closed_form"][-1]) if "closed_form" in self.curves else np.nan
+        return {
+            "trials": self.trials,
+            "guard": self.parameters.guard,
+            "frames": {"sent": self.sent, "caught": self.caught, "readable": self.readable},
+            "keys": self.keys if self.parameters.guard == "mask" else None,
+            "coordinates": self.coordinates,
+            "ticks_scored": self.ticks_scored,
+            "best": self.best(),
+            "closed_form": None if np.isnan(closed) else closed,
+            "estimators": {
+                name: {
+                    "who": ESTIMATORS[name].who,
+                    "idealised": name in self.idealised,
+                    **{target: score.details() for target, score in scores.items()},
+                }
+                for name, scores in self.scores.items()
+            },
+        }
+
+    def sentences(self) -> list[str]:
+        """The result for someone who has not read the paper."""
+        agreed, initial = (self.scores["prior"][target].rms for target in ("agreed", "initial"))
+        if not self.readable:
+            return [
+                self._catch(),
+                "They did no better than a guess that heard nothing, which misses the agreed "
+                f"value by {agreed:.2g} and the private initial values by {initial:.2g}.",
+            ]
+        said = [
+            self._catch(),
+            self._closest("agreed", "The agreed value"),
+            self._closest("initial", "The private initial values"),
+        ]
+        if "informed" in (self.best("agreed"), self.best("initial")):
+            pooled = self.scores["pooled"]
+            said.append(
+                f"Without the weights, {ESTIMATORS['pooled'].who} (pooled) were off by "
+                f"{pooled['agreed'].rms:.2g} and {pooled['initial'].rms:.2g}."
+            )
+        return said
+
+    def _catch(self) -> str:
+        guard = self.parameters.guard
+        if guard == "curve":
+            return "Eavesdroppers received no frame: the curve guard admits only neighbours."
+        share = f"Eavesdroppers caught {self.caught / self.sent:.0%} of the frames"
+        if self.trials > 1:
+            share += f" in {self.trials} trials"
+        if guard == "none":
+            return f"{share}."
+        if not self.keys:
+            return (
+                f"{share} but could read none: under the mask guard, an agent's key takes all "
+                f"{self.parameters.key_frames} of its key frames, and they missed some of each."
+            )
+        return (
+            f"{share}, and broke the mask guard of {self.keys:.3g} of {self.parameters.agents} "
+            "agents by catching all of their key frames."
+        )
+
+    def _closest(self, target: str, what: str) -> str:
+        name, blind = self.best(target), self.scores["prior"][target].rms
+        if name == "prior":
+            return f"{what}: nobody beat a guess that heard nothing, which is off by {blind:.2g}."
+        error = self.scores[name][target].rms
+        return (
+            f"{what}: {ESTIMATORS[name].who} ({name}) came closest, typically off by "
+            f"{error:.2g}; a guess that heard nothing is off by {blind:.2g}."
+        )
