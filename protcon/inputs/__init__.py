@@ -1,0 +1,1 @@
+"""Readers of users' files: graphs, positions, matrices and values."""

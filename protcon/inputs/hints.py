@@ -1,0 +1,30 @@
+"""The options that settle a file which can be read in two ways."""
+
+from dataclasses import dataclass
+
+from protcon_core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Hints:
+    """One set serves every file of a scenario, so what a file itself makes plain comes first."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    ids: bool | None = None
+    layout: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, "point", "comma"):
+            raise InputError(f"--decimal is point or comma, not {self.decimal!r}.")
+        if self.layout not in (None, "rows", "columns"):
+            raise InputError(f"--layout is rows or columns, not {self.layout!r}.")
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, ValueError, TypeError):
+                raise InputError(
+                    f"--encoding {self.encoding!r} is not a known text encoding. "
+                    "Use a name such as utf-8, cp1252, cp1251, gbk or cp932."
+                ) from None

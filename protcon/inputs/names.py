@@ -1,0 +1,44 @@
+"""Agents' ids, and users' text inside messages."""
+
+import re
+import unicodedata
+
+from protcon_core.errors import InputError
+from protcon_core.limits import MAX_AGENTS, MAX_NAME
+
+# Controls, line separators, lone surrogates, and the marks that reorder text on a terminal.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def quote(text: str) -> str:
+    """A user's text for a message: short, and with control characters spelt out."""
+    return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def canonical(text: str) -> str:
+    """One spelling for ids that look the same: macOS stores accents as separate characters."""
+    return unicodedata.normalize("NFC", text.strip())
+
+
+def check_name(name: str, where: str) -> str:
+    if not name.strip():
+        raise InputError(f"{where}: an agent's id is empty. Fill it in.")
+    if len(name) > MAX_NAME:
+        raise InputError(
+            f"{where}: the id {quote(name)} has {len(name):,} characters and the limit is "
+            f"{MAX_NAME}. Shorten it."
+        )
+    if _UNPRINTABLE.search(name):
+        raise InputError(f"{where}: the id {quote(name)} holds a control character. Remove it.")
+    return name
+
+
+def check_agent_count(agents: int, source: str) -> None:
+    if agents > MAX_AGENTS:
+        raise InputError(
+            f"{source} has {agents:,} agents and the limit is {MAX_AGENTS:,}. Use a part of it."
+        )

@@ -1,0 +1,140 @@
+"""Numbers as people write them: 1.5, 1,5, 1 234,5, −2, 1e-3, 1/3."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from protcon.inputs.names import quote
+from protcon_core.arrays import Floats
+from protcon_core.errors import InputError
+from protcon_core.limits import MAX_MAGNITUDE
+
+_SPACERS = " \xa0\u202f\u2009'’"
+
+
+def _numeral(mark: str, group: str) -> re.Pattern[str]:
+    digits = rf"\d+|[1-9]\d{{0,2}}(?:[{group}{_SPACERS}]\d{{3}})+"
+    number = rf"(?:(?:{digits})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+−]?\d+)?"
+    return re.compile(rf"[-+−–]?{number}(?:/{number})?")
+
+
+_POINT, _COMMA = _numeral(".", ","), _numeral(",", ".")
+_PLAIN = {ord("−"): "-", ord("–"): "-", **dict.fromkeys(map(ord, _SPACERS))}
+_TO_PLAIN = {
+    _POINT: {**_PLAIN, ord(","): None},
+    _COMMA: {**_PLAIN, ord(","): ".", ord("."): None},
+}
+GAP = re.compile(
+    r"[-+]?(nan|inf|infinity|∞)|n/?a|null|none|[-?]|#(n/a|div/0!|name\?|(value|ref|num|null)!)",
+    re.IGNORECASE,
+)
+"""What programs and people write where a number is missing."""
+
+
+def is_number(cell: str) -> bool:
+    return bool(_POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
+
+
+def is_word(cell: str) -> bool:
+    """Text that is neither a number nor the place of a missing one."""
+    return bool(cell) and not is_number(cell) and not GAP.fullmatch(cell)
+
+
+def whole(cell: str) -> int | None:
+    """The integer in 12, 12.0 or 1.2e+01, which is how numeric exports write ids."""
+    if len(cell) > 40 or not is_number(cell):
+        return None
+    if re.fullmatch(r"[-+]?\d+", cell):
+        return int(cell)
+    try:
+        number = float(cell.replace(",", "."))
+    except ValueError:
+        return None
+    return int(number) if number.is_integer() and abs(number) < 2**53 else None
+
+
+def plain_ids(cells: Iterable[str]) -> dict[str, str]:
+    """Maps 7.0 to 7, if every id is a whole number. Ids of digits alone, like 007, stay."""
+    numbers = {cell: whole(cell) for cell in set(cells)}
+    if None in numbers.values():
+        return {}
+    return {cell: str(number) for cell, number in numbers.items() if not cell.isdigit()}
+
+
+def is_fraction(cell: str) -> bool:
+    """A number that cannot be an id or a count."""
+    return is_number(cell) and whole(cell) is None
+
+
+def parse_numbers(cells: Sequence[str], decimal: str | None, place: Callable[[int], str]) -> Floats:
+    """All the numbers of one file, which share a decimal mark. `place` names a cell's position."""
+    numbers = None
+    joined = "".join(cells)
+    if "_" not in joined and "," not in joined and not (decimal == "comma" and "." in joined):
+        try:
+            numbers = np.fromiter(map(float, cells), np.float64, len(cells))
+        except ValueError:
+            numbers = None
+    if numbers is None:
+        pattern = _convention(cells, decimal, place)
+        numbers = np.array([_convert(cell, pattern) for cell in cells], np.float64)
+    check_numbers(numbers, place, lambda n: quote(cells[n]) if cells[n] else "an empty cell")
+    return numbers
+
+
+def check_numbers(
+    numbers: Floats, place: Callable[[int], str], show: Callable[[int], str] | None = None
+) -> None:
+    """Refuses the first number that is not finite or is past the limit."""
+    usable = (numbers <= MAX_MAGNITUDE) & (numbers >= -MAX_MAGNITUDE)
+    if usable.all():
+        return
+    n = int(np.argmin(usable))
+    number = float(numbers.flat[n])
+    shown = show(n) if show else "NaN or null" if math.isnan(number) else str(number)
+    if math.isfinite(number):
+        raise InputError(
+            f"{place(n)}: {shown} is past the limit of ±{MAX_MAGNITUDE:g}. Rescale it."
+        )
+    raise InputError(f"{place(n)}: {shown} is not a finite number. Write one, such as -1234.5.")
+
+
+def _convention(
+    cells: Sequence[str], decimal: str | None, place: Callable[[int], str]
+) -> re.Pattern[str]:
+    """The decimal mark. A cell that reads one way only decides; 1,234 decides nothing."""
+    proof: dict[re.Pattern[str], int] = {}
+    doubtful = None
+    for n, cell in enumerate(cells):
+        if "," not in cell and "." not in cell:
+            continue
+        point, comma = _POINT.fullmatch(cell), _COMMA.fullmatch(cell)
+        if bool(point) != bool(comma):
+            proof.setdefault(_POINT if point else _COMMA, n)
+        elif point and doubtful is None and "," in cell:
+            doubtful = n
+    if len(proof) == 2:
+        first, second = sorted(proof.values())
+        raise InputError(
+            f"{place(second)}: {quote(cells[second])} and, before it, {quote(cells[first])} have "
+            "different decimal marks. Use one mark in the whole file."
+        )
+    if proof:
+        return next(iter(proof))
+    if doubtful is not None and decimal is None:
+        raise InputError(
+            f"{place(doubtful)}: the comma in {quote(cells[doubtful])} may mark decimals or "
+            "thousands. Say which with --decimal comma or --decimal point."
+        )
+    return _COMMA if decimal == "comma" else _POINT
+
+
+def _convert(cell: str, pattern: re.Pattern[str]) -> float:
+    if not pattern.fullmatch(cell):
+        return math.nan
+    top, _, bottom = cell.translate(_TO_PLAIN[pattern]).partition("/")
+    if not bottom:
+        return float(top)
+    return float(top) / float(bottom) if float(bottom) else math.nan

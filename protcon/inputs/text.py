@@ -1,0 +1,79 @@
+"""The one place that opens a user's file. It reads once, front to back, so pipes work."""
+
+import gzip
+import io
+import re
+import zlib
+from pathlib import Path
+
+from protcon.inputs.encoding import decode
+from protcon.inputs.hints import Hints
+from protcon.inputs.npy import MAGIC, read_npy
+from protcon_core.arrays import Floats
+from protcon_core.errors import InputError
+from protcon_core.limits import MAX_TEXT_BYTES
+
+_GZIP = b"\x1f\x8b"
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a spreadsheet or zip archive (.xlsx, .ods, .npz, .zip)",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\x89HDF": "an HDF5 file",
+    b"MATLAB 5.0": "a MATLAB file",
+    b"PAR1\x15": "a Parquet file",
+    b"%PDF-": "a PDF",
+    b"{\\rtf": "a rich-text document",
+    b"BZh91AY": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+    **{bytes([0x80, version]): "a pickle, which could run code" for version in range(2, 6)},
+}
+_FENCED = re.compile(r"(\s*)```[\w+-]* *(\n.*\n)```\s*", re.DOTALL)
+
+
+def read_text(path: Path, hints: Hints, notes: list[str]) -> str:
+    """The file's text, with no byte-order mark and every line ended by a line feed."""
+    content = read_content(path, hints, notes)
+    if not isinstance(content, str):
+        raise InputError(f"{path} is a NumPy array, and a text file is needed here.")
+    return content
+
+
+def read_content(path: Path, hints: Hints, notes: list[str]) -> str | Floats:
+    """The file's text, or its array if it is a .npy file. Its name plays no part."""
+    try:
+        with path.open("rb") as stream:
+            head = stream.read(len(MAGIC))
+            if head == MAGIC:
+                return read_npy(stream, str(path))
+            _check_size(path, path.stat().st_size)
+            data = head + stream.read(MAX_TEXT_BYTES)
+        _check_size(path, len(data))
+        if data.startswith(_GZIP):
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_TEXT_BYTES + 1)
+            _check_size(path, len(data))
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the name and the folder.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Name a file in it.") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(f"{path} is a damaged gzip file. Fetch it again.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    for magic, kind in _OTHER_FORMATS.items():
+        if data.startswith(magic):
+            raise InputError(f"{path} is {kind}. Export or unpack it to CSV or plain text.")
+    if data.startswith(MAGIC):
+        return read_npy(io.BytesIO(data[len(MAGIC) :]), str(path))
+    text = decode(data, str(path), hints.encoding, notes)
+    # Files joined with cat keep a mark each; DOS programs end theirs with Ctrl-Z.
+    text = text.replace("\ufeff", "").removesuffix("\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    fenced = _FENCED.fullmatch(text)
+    return fenced[1] + fenced[2] if fenced else text
+
+
+def _check_size(path: Path, size: int) -> None:
+    if size > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path} is larger than the limit of {MAX_TEXT_BYTES // 2**20} MiB for a text file. "
+            "Use a part of it, or save large values as .npy."
+        )
