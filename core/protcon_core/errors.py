@@ -1,6 +1,7 @@
 """The exceptions that protcon raises. Each message names the thing, the cause and the way out."""
 
 from collections.abc import Sequence
+from typing import Any
 
 
 class ProtconError(Exception):
@@ -17,6 +18,9 @@ class RefusedError(InputError):
 
 class RunError(ProtconError):
     """A run started and did not reach its end. Commands exit with 1."""
+
+    result: Any = None
+    """From `protcon.run` and `protcon.simulate`: the `Result`, as far as the run came."""
 
 
 class AgentLostError(RunError):

@@ -1,7 +1,7 @@
 """Who sends to whom."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 
@@ -28,15 +28,19 @@ class Graph:
     def without(self, gone: Collection[str]) -> "Graph":
         """The graph among the other agents, who keep their order."""
         gone = set(gone)
-        kept = [i for i, name in enumerate(self.agents) if name not in gone]
-        place = {old: new for new, old in enumerate(kept)}
-        rows = [n for n, (a, b) in enumerate(self.links) if a in place and b in place]
-        return Graph(
-            tuple(self.agents[i] for i in kept),
-            tuple((place[self.links[n][0]], place[self.links[n][1]]) for n in rows),
-            self.directed,
-            None if self.weights is None else tuple(self.weights[n] for n in rows),
-        )
+        return self.in_order([agent for agent in self.agents if agent not in gone])
+
+    def in_order(self, agents: Sequence[str]) -> "Graph":
+        """The graph among these agents, in this order."""
+        new = {agent: n for n, agent in enumerate(agents)}
+        kept = {}
+        for n, ends in enumerate(self.links):
+            a, b = (new.get(self.agents[end]) for end in ends)
+            if a is not None and b is not None:
+                kept[(a, b) if self.directed or a < b else (b, a)] = n
+        links = tuple(sorted(kept))
+        weights = self.weights and tuple(self.weights[kept[link]] for link in links)
+        return Graph(tuple(agents), links, self.directed, weights)
 
 
 def natural_key(name: str) -> tuple[list[str | int], str]:

@@ -1,1 +1,1 @@
-"""Socket helpers that the roles share. The only part of core that does I/O."""
+"""Socket helpers that the roles share."""

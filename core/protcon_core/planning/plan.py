@@ -1,0 +1,257 @@
+"""The plan: weights, bits, clock and stop rule for one graph."""
+
+import hashlib
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from protcon_core.arrays import Floats
+from protcon_core.errors import InputError
+from protcon_core.graph import Graph
+from protcon_core.limits import MAX_KEY_FRAMES, MAX_TICKS, MAX_WINDOW_BYTES
+from protcon_core.mask import key_frames_needed
+from protcon_core.parameters import FLOAT_BITS, Parameters
+from protcon_core.planning.connectivity import diameter, require_connected
+from protcon_core.planning.spectrum import Spectrum, analyse
+from protcon_core.planning.weights import make_weights, require_aperiodic
+from protcon_core.protocols import PROTOCOLS
+from protcon_core.protocols.base import Protocol
+from protcon_core.wire.cost import tick_bytes
+from protcon_core.wire.frames import data_frame_bytes
+
+LONGEST_DEFAULT_WINDOW = 256
+DEFAULT_WINDOW_BYTES = 4 * 2**20
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The scenario options that planning needs, already checked. None asks for the default."""
+
+    weights: str
+    lo: float
+    hi: float
+    protocol: str
+    bits: int | None
+    budget: int | None
+    overhead: int
+    force: bool
+    tolerance: float
+    max_ticks: int | None
+    ticks: int | None
+    window: int | None
+    period: float
+    link_rate: float
+    guard: str
+    mask_gamma: float
+    mask_risk: float
+    on_loss: str
+    timeout: float
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """All that the coordinator, or the simulator in its place, needs to run a graph."""
+
+    choices: Choices
+    graph: Graph
+    weights: Floats
+    """L."""
+    spectrum: Spectrum
+    threshold: float
+    """An agent is settled when its gaps are within this; see `Participant.settled`."""
+    parameters: Parameters
+
+    @cached_property
+    def protocol(self) -> Protocol:
+        """The protocol before tick 0, to ask about its bounds."""
+        return PROTOCOLS[self.parameters.protocol](self.parameters)
+
+    @property
+    def is_plain_average(self) -> bool:
+        """Whether every agent's value counts alike in the target."""
+        return bool(np.ptp(self.spectrum.influence) * self.parameters.agents < 1e-9)
+
+    @cached_property
+    def expected_ticks(self) -> int:
+        return self.protocol.expected_ticks(self.threshold)
+
+    @cached_property
+    def limit(self) -> int:
+        """The most ticks that a round takes."""
+        default = min(MAX_TICKS, self.protocol.patience * self.expected_ticks + 500)
+        return self.choices.ticks or self.choices.max_ticks or default
+
+    @cached_property
+    def window(self) -> int:
+        """By default: long enough to hide the coordinator, short enough to stop soon after
+        agreement and to keep the frames that may have to be sent again small."""
+        if self.choices.window:
+            return min(self.choices.window, self.limit)
+        most = min(LONGEST_DEFAULT_WINDOW, DEFAULT_WINDOW_BYTES // self.parameters.payload_bytes)
+        if not self.choices.ticks:
+            most = min(most, self.expected_ticks // 8)
+        return 1 << (max(1, most).bit_length() - 1)
+
+    @cached_property
+    def listening(self) -> list[list[int]]:
+        """For each agent, the agents that it listens to, in order."""
+        rows = (np.flatnonzero(row).tolist() for row in self.weights)
+        return [[j for j in row if j != i] for i, row in enumerate(rows)]
+
+    @cached_property
+    def audience(self) -> list[list[int]]:
+        """For each agent, the agents that listen to it."""
+        listeners: list[list[int]] = [[] for _ in self.listening]
+        for i, sources in enumerate(self.listening):
+            for j in sources:
+                listeners[j].append(i)
+        return listeners
+
+    @property
+    def frame_bytes(self) -> int:
+        """The size of a data frame halfway through a round."""
+        tick = (self.choices.ticks or self.expected_ticks) // 2
+        return data_frame_bytes(tick, tick + 1, self.parameters.payload_bytes)
+
+    @cached_property
+    def busiest_tick_bytes(self) -> int:
+        """What the node with the most to send puts on the wire in a tick."""
+        frame, encrypted = self.frame_bytes, self.parameters.guard == "curve"
+        return max(
+            tick_bytes(frame, len(listeners), len(sources), encrypted=encrypted)
+            for listeners, sources in zip(self.audience, self.listening, strict=True)
+        )
+
+    @cached_property
+    def timeout(self) -> float:
+        """The silence after which a peer is lost, allowing for frames that crawl over a link."""
+        rate = self.choices.link_rate
+        return self.choices.timeout + (2 * 8 * self.busiest_tick_bytes / rate if rate else 0.0)
+
+    def fingerprint(self) -> bytes:
+        """Equal for plans that give the same states."""
+        choices = replace(self.choices, timeout=0.0, on_loss="", period=0.0, link_rate=0.0)
+        described = repr((self.graph.agents, self.parameters.dim, *vars(choices).values()))
+        rounded = self.weights.astype("<f4").tobytes()
+        return hashlib.sha256(described.encode() + rounded).digest()
+
+    def with_dim(self, dim: int) -> "Plan":
+        """The same plan for values of another dimension."""
+        if dim == self.parameters.dim:
+            return self
+        return _sized(replace(self, parameters=replace(self.parameters, dim=dim)))
+
+    def without(self, lost: Collection[str]) -> "Plan":
+        """A plan for the survivors, whose states may have drifted a little outside the range."""
+        margin = self.protocol.drift_bound()
+        if math.isinf(margin):
+            raise InputError("with too few bits their states are not bounded.")
+        choices = replace(self.choices, lo=self.choices.lo - margin, hi=self.choices.hi + margin)
+        return make_plan(self.graph.without(lost), choices, self.parameters.dim)
+
+    def next_stop(self, tick: int) -> int:
+        """Where the window that starts at `tick` ends."""
+        return min(tick + self.window, self.limit)
+
+    def judge(self, tick: int, settled: bool, diverged: bool) -> tuple[str, str] | None:
+        """The status and its reason if the round ends after `tick` ticks, or None to go on."""
+        if diverged:
+            return "failed", f"the states diverged by tick {tick}. {self._remedy()}"
+        if self.choices.ticks:
+            return ("finished", "") if tick >= self.limit else None
+        if settled:
+            return "converged", ""
+        if tick < self.limit:
+            return None
+        within = f"within {self.choices.tolerance:g} after {tick} ticks"
+        return "failed", f"the agents did not agree {within}. {self._remedy()}"
+
+    def _remedy(self) -> str:
+        parameters = self.parameters
+        needed = self.protocol.min_bits(parameters.agents, parameters.rate)
+        if parameters.bits < needed:
+            return f"This network needs {needed} bits, and had {parameters.bits}."
+        if self.threshold < 64 * math.ulp(parameters.magnitude):
+            return "That is finer than float rounding allows in this range: raise --tolerance."
+        return "Raise --max-ticks, --tolerance or --bits."
+
+
+def make_plan(graph: Graph, choices: Choices, dim: int) -> Plan:
+    """Plan a run, or refuse it with `InputError`."""
+    require_connected(graph)
+    weights = make_weights(graph, choices.weights, choices.seed)
+    require_aperiodic(weights)
+    spectrum = analyse(weights)
+    agents = len(graph.agents)
+    # Optimal weights may leave links unused, and only used links bound the spread.
+    listeners, senders = np.nonzero(weights * (1 - np.eye(agents)))
+    arcs = tuple(zip(senders.tolist(), listeners.tolist(), strict=True))
+    bits = _bits(choices, agents, spectrum.rate, len(arcs))
+    parameters = Parameters(
+        protocol=choices.protocol,
+        bits=bits,
+        lo=choices.lo,
+        hi=choices.hi,
+        agents=agents,
+        rate=spectrum.rate,
+        dim=dim,
+        tuning=PROTOCOLS[choices.protocol].tune(weights, spectrum.lambda2, bits),
+        guard=choices.guard,
+        key_frames=_key_frames(choices, agents),
+    )
+    threshold = choices.tolerance / (diameter(Graph(graph.agents, arcs, directed=True)) + 1)
+    return _sized(Plan(choices, graph, weights, spectrum, threshold, parameters))
+
+
+def _sized(plan: Plan) -> Plan:
+    payload = plan.parameters.payload_bytes
+    if plan.window * payload > MAX_WINDOW_BYTES:
+        raise InputError(
+            f"a window of {plan.window} frames of {payload:,} bytes is more than the "
+            f"{MAX_WINDOW_BYTES >> 20} MiB that a node keeps for resending. "
+            f"Use --window {MAX_WINDOW_BYTES // payload} or less."
+        )
+    return plan
+
+
+def _bits(choices: Choices, agents: int, rate: float, messages: int) -> int:
+    """b: as given, from the paper's budget b = floor(B₀ / messages) − b₀, or the default."""
+    protocol = PROTOCOLS[choices.protocol]
+    if not protocol.quantized:
+        return FLOAT_BITS
+    needed = protocol.min_bits(agents, rate)
+    if choices.budget is None:
+        bits = choices.bits or protocol.default_bits(agents, rate)
+        too_few, way_out = f"{bits} bits are too few", f"--bits {needed}"
+    else:
+        bits = min(32, choices.budget // messages - choices.overhead)
+        too_few = (
+            f"a budget of {choices.budget} bits leaves {max(bits, 0)} for each of a tick's "
+            f"{messages} messages, too few"
+        )
+        way_out = f"--budget {messages * (needed + choices.overhead)}"
+    if bits >= needed or (bits >= 1 and choices.force):
+        return bits
+    ways = [way_out] if needed <= 32 else []
+    if bits >= 1:
+        ways += ["--protocol adaptive", "--force to watch it diverge"]
+    raise InputError(
+        f"{too_few} for this network: it needs {needed} ({agents} agents, rate {rate:.4f}).\n"
+        f"Use {', or '.join(ways or ['--protocol adaptive and a larger --budget'])}."
+    )
+
+
+def _key_frames(choices: Choices, agents: int) -> int:
+    if choices.guard != "mask":
+        return 0
+    frames = key_frames_needed(agents, choices.mask_gamma, choices.mask_risk)
+    if frames > MAX_KEY_FRAMES:
+        raise InputError(
+            f"--mask-gamma {choices.mask_gamma} needs {frames:,} key frames, and the limit is "
+            f"{MAX_KEY_FRAMES:,}. Against so good a listener use --guard curve."
+        )
+    return frames

@@ -1,0 +1,183 @@
+"""What a node and the coordinator tell each other.
+
+The exchange is level-triggered: a node's `Status` holds all that the coordinator needs, and the
+answer to a ping repeats whichever order the node still lacks. So any message may be lost or
+repeated, and either side may restart.
+"""
+
+from dataclasses import astuple, dataclass
+from typing import TypeAlias
+
+from protcon_core.parameters import Parameters
+from protcon_core.wire.codec import Decoder
+
+NO_ROUND = -1
+
+
+@dataclass(frozen=True)
+class Join:
+    """A node asks for its seat. `key` is its own public key, which outlives a restart."""
+
+    version: int
+    run: str
+    agent: str
+    key: bytes
+    publisher: str
+    repair: str
+    dim: int
+    """0 if the node has no value yet."""
+    resumed: bool
+    """Whether it has been assigned a round of this run, and remembers it."""
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A link that has delivered nothing for `seconds`."""
+
+    source: str
+    address: str
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Status:
+    """Where a node stands. Ticks count from the round's start."""
+
+    round: int
+    revision: int
+    offer: int
+    """The dimension of the value that waits for the next round, or 0."""
+    linked: bool
+    granted: int
+    tick: int
+    settled: bool
+    diverged: bool
+    saturations: int
+    concluded: bool
+    outages: tuple[Outage, ...]
+    ping: bool
+
+
+@dataclass(frozen=True)
+class Result:
+    """A node's final state as little-endian float64. Sent only with --share-result."""
+
+    round: int
+    state: bytes
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """Bytes of msgpack. A published message counts once, however many listen."""
+
+    payload: int = 0
+    frames: int = 0
+    """Data and key frames, payloads included."""
+    notices: int = 0
+    repair: int = 0
+    control: int = 0
+    """Both ways."""
+
+    def __add__(self, other: "Traffic") -> "Traffic":
+        return Traffic(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+
+@dataclass(frozen=True)
+class Leave:
+    """A node goes, with a reason if something went wrong."""
+
+    reason: str
+    replaceable: bool
+    """If no tick has run yet, keep the seat open instead of counting the agent as lost."""
+    traffic: Traffic
+
+
+@dataclass(frozen=True)
+class Standing:
+    """The answer to `Join` and to every ping: the node has its seat."""
+
+    timeout: float
+    waiting: str
+    """For whom the run is waiting, in words; empty if it is not."""
+
+
+@dataclass(frozen=True)
+class Rejoin:
+    """The coordinator does not know this connection, so the node must send `Join`."""
+
+
+@dataclass(frozen=True)
+class Refusal:
+    reason: str
+
+
+@dataclass(frozen=True)
+class Source:
+    """A neighbour that a node listens to, and its weight κ."""
+
+    agent: str
+    weight: float
+    publisher: str
+    repair: str
+    key: bytes
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """A node's part in a round. Sent again, with another `revision`, when a neighbour moves."""
+
+    revision: int
+    parameters: Parameters
+    sources: tuple[Source, ...]
+    listeners: tuple[bytes, ...]
+    """The public keys of those who listen to this node."""
+    threshold: float
+    window: int
+    period: float
+    link_rate: float
+    """Bits a second; 0 for no limit."""
+    lost: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Grant:
+    """Run the round's ticks below `until`."""
+
+    round: int
+    until: int
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The round is over: converged, finished or failed."""
+
+    round: int
+    status: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Abort:
+    """The whole run is over. `cause` is agent, input or coordinator."""
+
+    cause: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Farewell:
+    """The answer to `Leave`."""
+
+
+Report: TypeAlias = Join | Status | Result | Leave
+Order: TypeAlias = Standing | Rejoin | Refusal | Assignment | Grant | Verdict | Abort | Farewell
+
+decode_report = Decoder[Report](Join, Status, Result, Leave)
+decode_order = Decoder[Order](
+    Standing, Rejoin, Refusal, Assignment, Grant, Verdict, Abort, Farewell
+)
+
+
+def heartbeat(timeout: float) -> float:
+    """Seconds of silence after which a node pings the coordinator and marks its stream."""
+    return min(2.0, timeout / 10)
