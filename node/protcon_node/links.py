@@ -1,0 +1,133 @@
+"""The two ends of an exact link: every frame is used once, in order, whatever the network does.
+
+TCP keeps order, so a frame or a `Mark` with a later tick proves that those before it are lost and
+not merely slow. Only then does a listener ask for them again, which keeps slow links free of
+needless copies.
+"""
+
+from protcon_core.errors import WireError
+from protcon_core.mask import KEY_FRAME_BYTES
+from protcon_core.wire.control import Outage, Source
+from protcon_core.wire.frames import Hello, Replay, Resend, decode_frame, decode_replay
+
+REPLAY_BYTES = 2**20
+FIRST_RETRY = 0.5
+
+
+class Inlet:
+    """The listening end of a link."""
+
+    def __init__(self, run: str, source: Source, now: float) -> None:
+        self.source = source
+        self._run = run
+        self.frames: dict[int, bytes] = {}
+        self.next = self.known = self._start = self._span = self._size = 0
+        """`next` is the first tick not yet used; all below `known` are known to have been sent."""
+        self.heard_at = now
+        self._lacking_since: float | None = None
+        self.reopened(now)
+
+    def reopened(self, now: float) -> None:
+        """A new connection must show who publishes on it, and that it delivers."""
+        self.opened_at = now
+        self._identified = False
+        self.confirmed = False
+        self._asked: int | None = None
+        self._retry_at = self._patience = 0.0
+
+    def begin(self, first: int, start: int, size: int, span: int, now: float) -> None:
+        """Expect `first` next. Ticks from `start` have `size` bytes; hold `span` at the most."""
+        self.frames.clear()
+        self.next = self.known = first
+        self._start, self._size, self._span = start, size, span
+        self._asked = self._lacking_since = None
+        self.heard_at = now
+
+    def receive(self, raw: bytes, now: float) -> None:
+        """Take a message from the source's publisher. What does not belong changes nothing."""
+        try:
+            frame = decode_frame(raw)
+        except WireError:
+            return
+        if isinstance(frame, tuple):
+            if self._identified:
+                self._keep(*frame)
+        elif isinstance(frame, Hello):
+            # A dead neighbour's port may be taken by a publisher of another run.
+            self._identified = (frame.run, frame.agent) == (self._run, self.source.agent)
+            return
+        elif self._identified and self.known < frame.tick <= self.next + self._span:
+            self.known = frame.tick
+        if self._identified:
+            self.confirmed = True
+            self.heard_at = now
+
+    def repair(self, raw: bytes) -> None:
+        """Take an answer from the source's repair socket."""
+        try:
+            replay = decode_replay(raw)
+        except WireError:
+            return
+        for tick, payload in enumerate(replay.payloads, replay.first):
+            self._keep(tick, payload)
+
+    def _keep(self, tick: int, payload: bytes) -> None:
+        size = self._size if tick >= self._start else KEY_FRAME_BYTES
+        if 0 <= tick - self.next < self._span and len(payload) == size:
+            self.frames.setdefault(tick, payload)
+            if tick >= self.known:
+                self.known = tick + 1
+
+    def request(self, now: float) -> Resend | None:
+        """What to ask for, if frames are lost and no answer to an earlier request is due."""
+        if len(self.frames) >= self.known - self.next:
+            self._asked = self._lacking_since = None
+            return None
+        first = next(tick for tick in range(self.next, self.known) if tick not in self.frames)
+        if first != self._asked:
+            self._patience = FIRST_RETRY
+            if self._asked is not None or self._lacking_since is None:
+                self._lacking_since = now
+        elif now < self._retry_at:
+            return None
+        else:
+            self._patience *= 2
+        self._asked, self._retry_at = first, now + self._patience
+        held = (tick for tick in range(first, self.known) if tick in self.frames)
+        return Resend(first, next(held, self.known))
+
+    def outage(self, now: float) -> Outage:
+        """Whichever of the link's two sockets has been failing for longer."""
+        if self._lacking_since is not None and self._lacking_since < self.heard_at:
+            return Outage(self.source.agent, self.source.repair, now - self._lacking_since)
+        return Outage(self.source.agent, self.source.publisher, now - self.heard_at)
+
+
+class Outbox:
+    """The payloads that some listener may still lack: those of the present window."""
+
+    def __init__(self, first: int) -> None:
+        self.first = first
+        self.payloads: list[bytes] = []
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.payloads)
+
+    def forget(self) -> None:
+        """Every listener has used, and saved, all that is here."""
+        self.first = self.end
+        self.payloads = []
+
+    def replay(self, request: Resend) -> Replay | None:
+        """The start of what was asked for, if it is here."""
+        if not self.first <= request.first < min(request.end, self.end):
+            return None
+        chosen: list[bytes] = []
+        size = 0
+        for payload in self.payloads[request.first - self.first : request.end - self.first]:
+            size += len(payload) + 5
+            if chosen and size > REPLAY_BYTES:
+                break
+            chosen.append(payload)
+        return Replay(request.first, tuple(chosen))

@@ -1,0 +1,153 @@
+"""Keeps a node's links working: proves them, repairs them, reopens them. It does no I/O."""
+
+from collections.abc import Iterable, Sequence
+from typing import Protocol
+
+from protcon_core.errors import WireError
+from protcon_core.wire.codec import WIRE_VERSION, encode
+from protcon_core.wire.control import Assignment, Outage, Source, heartbeat
+from protcon_core.wire.frames import End, Hello, Mark, decode_resend
+from protcon_node.exchange import Exchange
+from protcon_node.links import Inlet
+from protcon_node.meter import Meter
+
+QUEUE_BYTES, QUEUE_FRAMES = 16 * 2**20, 8192
+"""What a subscriber may fall behind by, where that is more than neighbours need."""
+MARKS_A_SECOND = 10.0
+"""The long-run limit on answers to subscriptions, which anyone can send."""
+
+
+class Wires(Protocol):
+    """The sockets towards other nodes, or a test's stand-in for them."""
+
+    def publish(self, raw: bytes, /) -> object: ...
+    def greet(self, raw: bytes) -> None:
+        """Make this the first message of every new connection."""
+
+    def limit_queue(self, frames: int) -> None: ...
+    def admit(self, keys: Iterable[bytes]) -> None: ...
+    def listen(self, source: Source) -> None:
+        """Subscribe, in place of any earlier connection to this agent."""
+
+    def ignore(self, agent: str) -> None: ...
+    def ask(self, source: Source, raw: bytes) -> None: ...
+
+
+class Neighbourhood:
+    """The links of one node, which last from round to round."""
+
+    def __init__(self, run: str, agent: str, wires: Wires, meter: Meter) -> None:
+        self._run, self._agent, self._wires, self._meter = run, agent, wires, meter
+        self.inlets: dict[str, Inlet] = {}
+        self.repairing_until = 0.0
+        """Until then a request or an answer may come at any moment on a repair socket."""
+        self._marked: tuple[int | None, float] = (None, 0.0)
+        self._marks_allowed = self._most_marks = self._allowed_at = 0.0
+        self._queue = 0
+
+    @property
+    def linked(self) -> bool:
+        return all(inlet.confirmed for inlet in self.inlets.values())
+
+    def connect(self, assignment: Assignment, now: float) -> Sequence[Inlet]:
+        """Listen to the assignment's sources, keeping the connections that are still right."""
+        self._wires.admit(assignment.listeners)
+        self._marks_allowed = self._most_marks = 2 * len(assignment.listeners) + 32
+        for agent in self.inlets.keys() - {source.agent for source in assignment.sources}:
+            self._wires.ignore(agent)
+            del self.inlets[agent]
+        for source in assignment.sources:
+            inlet = self.inlets.get(source.agent)
+            if inlet is None:
+                inlet = self.inlets[source.agent] = Inlet(self._run, source, now)
+            elif _place(inlet.source) == _place(source):
+                continue
+            inlet.source, inlet.heard_at = source, now
+            self._reopen(inlet, now)
+        return [self.inlets[source.agent] for source in assignment.sources]
+
+    def announce(self, exchange: Exchange, now: float) -> None:
+        """Tell subscribers, present and future, of a new round."""
+        hello = encode(Hello(WIRE_VERSION, self._run, self._agent, exchange.parameters))
+        self._wires.greet(hello)
+        self._notify(hello, now)
+        self._mark(exchange, now)
+
+    def size_queue(self, exchange: Exchange, window: int) -> None:
+        """Room for all that a neighbour can fall behind by, and a bound on any other subscriber.
+
+        ZeroMQ learns that a queue has drained only each time half of it has, hence twice.
+        """
+        parameters = exchange.parameters
+        keys = parameters.key_frames if exchange.tick == parameters.start else 0
+        spare = min(QUEUE_FRAMES, QUEUE_BYTES // parameters.payload_bytes)
+        queue = max(2 * window + 16, spare) + keys
+        if queue != self._queue:
+            self._queue = queue
+            self._wires.limit_queue(queue)
+
+    def on_subscription(self, exchange: Exchange, now: float) -> None:
+        """A mark proves the new subscription, and shows a returning neighbour what it lost."""
+        earned = (now - self._allowed_at) * MARKS_A_SECOND
+        self._marks_allowed = min(self._most_marks, self._marks_allowed + earned)
+        self._allowed_at = now
+        if self._marks_allowed >= 1:
+            self._marks_allowed -= 1
+            self._mark(exchange, now)
+
+    def on_resend(self, exchange: Exchange, raw: bytes, now: float) -> bytes | None:
+        """The answer to a message on the repair socket, which only listeners can reach."""
+        try:
+            replay = exchange.outbox.replay(decode_resend(raw))
+        except WireError:
+            return None
+        if replay is None:
+            return None
+        answer = encode(replay)
+        self._meter.repair(len(answer), now)
+        self.repairing_until = now + 1.0
+        return answer
+
+    def request_lost_frames(self, now: float) -> None:
+        for inlet in self.inlets.values():
+            if request := inlet.request(now):
+                raw = encode(request)
+                self._wires.ask(inlet.source, raw)
+                self._meter.repair(len(raw), now)
+                self.repairing_until = now + 1.0
+
+    def on_timer(self, exchange: Exchange, timeout: float, now: float) -> None:
+        """Mark an idle stream, and give a link that stays dead new sockets."""
+        if self._marked[0] != exchange.sent:
+            self._marked = (exchange.sent, now)
+        elif now - self._marked[1] >= heartbeat(timeout):
+            self._mark(exchange, now)
+        for inlet in self.inlets.values():
+            # ZeroMQ reconnects by itself, but not after a refusal or an oversized message.
+            dead = min(inlet.outage(now).seconds, now - inlet.opened_at)
+            if dead > (timeout / 2 if inlet.confirmed else min(5.0, timeout / 4)):
+                self._reopen(inlet, now)
+
+    def outages(self, timeout: float, now: float) -> tuple[Outage, ...]:
+        """The links that have been silent for longer than a healthy one ever is."""
+        every = (inlet.outage(now) for inlet in self.inlets.values())
+        return tuple(outage for outage in every if outage.seconds > 2 * heartbeat(timeout) + 0.5)
+
+    def close(self, exchange: Exchange, now: float) -> None:
+        self._notify(encode(End(exchange.sent)), now)
+
+    def _reopen(self, inlet: Inlet, now: float) -> None:
+        inlet.reopened(now)
+        self._wires.listen(inlet.source)
+
+    def _mark(self, exchange: Exchange, now: float) -> None:
+        self._marked = (exchange.sent, now)
+        self._notify(encode(Mark(exchange.sent)), now)
+
+    def _notify(self, raw: bytes, now: float) -> None:
+        self._wires.publish(raw)
+        self._meter.notice(len(raw), now)
+
+
+def _place(source: Source) -> tuple[str, str, bytes]:
+    return source.publisher, source.repair, source.key

@@ -1,0 +1,112 @@
+"""A node's sockets: one publisher, one repair socket, a subscriber for each source, and control."""
+
+import contextlib
+import secrets
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import zmq
+
+from protcon_core.errors import InputError
+from protcon_core.net.addresses import Address
+from protcon_core.net.security import Gate, KeyPair, Token, call_encrypted, serve_encrypted
+from protcon_core.net.sockets import Context, Socket, bind, connect, offer, open_socket
+from protcon_core.wire.control import Source
+from protcon_core.wire.frames import MAX_FRAME_BYTES
+
+SERVICE_SECONDS = 0.2
+"""The longest that the tick loop goes without looking at its other sockets."""
+LAST_FRAMES_MS = 1000
+"""How long a closing publisher waits for a slow subscriber. Neighbours have all by then."""
+MAX_ORDER_BYTES = 16 * 2**20
+
+
+@dataclass(frozen=True)
+class Endpoints:
+    """Where a node listens, and what it tells others. The repair port follows a fixed port."""
+
+    bind: Address
+    advertise: Address
+
+
+class Transport:
+    """The real `Wires`. `owners` says whose subscriber or repair connection a socket is."""
+
+    def __init__(self, context: Context, keys: KeyPair, encrypted: bool, where: Endpoints) -> None:
+        self._context, self._keys, self._encrypted = context, keys, encrypted
+        self.poller = zmq.Poller()
+        self.subscribers: dict[str, Socket] = {}
+        self._askers: dict[str, Socket] = {}
+        self.owners: dict[Socket, str] = {}
+        self.gate = Gate(context)
+        # Without XPUB_NODROP a full queue drops frames for that subscriber alone.
+        self.publisher = open_socket(context, zmq.XPUB, 0)
+        self.publisher.xpub_verbose = True
+        self.publisher.linger = LAST_FRAMES_MS
+        if encrypted:
+            serve_encrypted(self.publisher, keys)
+        self.publish: Callable[[bytes], object] = self.publisher.send
+        self.repair = open_socket(context, zmq.ROUTER, 0, queue=8)
+        serve_encrypted(self.repair, keys)
+        self.addresses: list[str] = []
+        """The publisher's and the repair socket's, as advertised."""
+        for step, sock in enumerate((self.publisher, self.repair)):
+            taken = bind(sock, Address(where.bind.host, where.bind.port and where.bind.port + step))
+            port = where.advertise.port + step if where.advertise.port else taken.port
+            self.addresses.append(str(Address(where.advertise.host, port)))
+        self.control = open_socket(context, zmq.DEALER, MAX_ORDER_BYTES, queue=64)
+
+    def call(self, coordinator: Address, token: Token) -> None:
+        """Open the control channel. The fixed routing id keeps the seat across reconnections."""
+        self.control.routing_id = secrets.token_hex(8).encode()
+        call_encrypted(self.control, token.keys("node"), token.keys("coordinator").public)
+        connect(self.control, coordinator)
+        self.poller.register(self.control, zmq.POLLIN)
+
+    def tell(self, raw: bytes) -> None:
+        offer(self.control, raw)
+
+    def greet(self, raw: bytes) -> None:
+        self.publisher.set(zmq.XPUB_WELCOME_MSG, raw)
+        # Peers who come earlier wait in their handshake until it is known whom to admit.
+        for sock in (self.gate.socket, self.publisher, self.repair):
+            self.poller.register(sock, zmq.POLLIN)
+
+    def limit_queue(self, frames: int) -> None:
+        self.publisher.sndhwm = frames
+
+    def admit(self, keys: Iterable[bytes]) -> None:
+        self.gate.allowed = frozenset(keys)
+
+    def listen(self, source: Source) -> None:
+        self.ignore(source.agent)
+        sock = self.subscribers[source.agent] = open_socket(self._context, zmq.SUB, MAX_FRAME_BYTES)
+        sock.rcvtimeo = int(SERVICE_SECONDS * 1000)
+        sock.subscribe(b"")
+        if self._encrypted:
+            call_encrypted(sock, self._keys, source.key)
+        self._dial(sock, source.agent, source.publisher)
+
+    def ignore(self, agent: str) -> None:
+        for sockets in (self.subscribers, self._askers):
+            if sock := sockets.pop(agent, None):
+                self.poller.unregister(sock)
+                del self.owners[sock]
+                sock.close()
+
+    def ask(self, source: Source, raw: bytes) -> None:
+        """The repair connection is made on first need: most runs never lose a frame."""
+        sock = self._askers.get(source.agent)
+        if sock is None:
+            sock = open_socket(self._context, zmq.DEALER, MAX_FRAME_BYTES, queue=8)
+            self._askers[source.agent] = sock
+            call_encrypted(sock, self._keys, source.key)
+            self._dial(sock, source.agent, source.repair)
+        offer(sock, raw)
+
+    def _dial(self, sock: Socket, agent: str, address: str) -> None:
+        self.owners[sock] = agent
+        self.poller.register(sock, zmq.POLLIN)
+        # A name that does not resolve makes a silent link, which is reported and tried again.
+        with contextlib.suppress(InputError, zmq.ZMQError):
+            connect(sock, Address.parse(address))
