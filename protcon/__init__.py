@@ -1,1 +1,65 @@
-"""Average consensus over real networks, in few bits, with eavesdroppers listening."""
+"""Average consensus over real networks, in few bits, with eavesdroppers listening.
+
+The names in `__all__` are the public API; see docs/api.md.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from protcon_core.errors import (
+    AgentLostError,
+    CoordinatorLostError,
+    InputError,
+    NotConvergedError,
+    ProtconError,
+    RefusedError,
+    RunError,
+)
+
+if TYPE_CHECKING:
+    from protcon.agent import Agent
+    from protcon.api import plan, run, simulate
+    from protcon.coordinator import Coordinator
+    from protcon.records.folder import load
+    from protcon.records.result import Result
+    from protcon.scenarios.scenario import Scenario
+
+__all__ = [
+    "Agent",
+    "AgentLostError",
+    "Coordinator",
+    "CoordinatorLostError",
+    "InputError",
+    "NotConvergedError",
+    "ProtconError",
+    "RefusedError",
+    "Result",
+    "RunError",
+    "Scenario",
+    "load",
+    "plan",
+    "run",
+    "simulate",
+]
+
+# Every node process imports this package, and should not pay for planning or plotting.
+_HOMES = {
+    "Agent": "agent",
+    "Coordinator": "coordinator",
+    "Result": "records.result",
+    "Scenario": "scenarios.scenario",
+    "load": "records.folder",
+    "plan": "api",
+    "run": "api",
+    "simulate": "api",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'protcon' has no attribute {name!r}")
+    return getattr(import_module(f"protcon.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

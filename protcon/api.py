@@ -1,0 +1,61 @@
+"""`run`, `simulate` and `plan` for Python programs."""
+
+import os
+import tempfile
+import time
+from dataclasses import replace
+from typing import Any
+
+from protcon.cluster.launcher import run_cluster
+from protcon.progress import Observer
+from protcon.records.figures import plan_figures
+from protcon.records.result import Result
+from protcon.scenarios.experiment import prepare
+from protcon.scenarios.files import make_scenario
+from protcon.scenarios.scenario import Scenario
+from protcon.simulator import run_simulation
+from protcon_core.errors import AgentLostError, NotConvergedError, RunError
+
+ScenarioLike = Scenario | str | os.PathLike[str] | None
+_ERRORS = {"": NotConvergedError, "agent": AgentLostError}
+
+
+def run(scenario: ScenarioLike = None, *, check: bool = True, **options: Any) -> Result:
+    """Run a local cluster: one OS process an agent, over loopback TCP.
+
+    `scenario` is a `Scenario` or a scenario file, and `options` override it. Records are kept only
+    if `out` names a folder. A failed run raises a `RunError`, whose `result` holds what there is;
+    with `check=False` that result is returned instead.
+    """
+    started_at = time.monotonic()
+    chosen = make_scenario(scenario, options)
+    if chosen.out:
+        return _checked(run_cluster(prepare(chosen, Observer()), Observer(), started_at), check)
+    with tempfile.TemporaryDirectory(prefix="protcon-") as folder:
+        experiment = prepare(replace(chosen, out=folder), Observer())
+        return _checked(
+            replace(run_cluster(experiment, Observer(), started_at), folder=None), check
+        )
+
+
+def simulate(scenario: ScenarioLike = None, *, check: bool = True, **options: Any) -> Result:
+    """The same as `run`, to the bit, in this process and with no sockets."""
+    started_at = time.monotonic()
+    experiment = prepare(make_scenario(scenario, options), Observer())
+    return _checked(run_simulation(experiment, Observer(), started_at), check)
+
+
+def plan(scenario: ScenarioLike = None, **options: Any) -> dict[str, Any]:
+    """What `protcon plan --json` prints: λ₂, the safe rate, the bits needed, a tick's cost."""
+    return plan_figures(prepare(make_scenario(scenario, options), Observer()).plan)
+
+
+def _checked(result: Result, check: bool) -> Result:
+    if result.figures["cause"] == "coordinator":
+        # The launcher caught Ctrl-C only to clean up and keep the records.
+        raise KeyboardInterrupt
+    if check and result.status == "failed":
+        error = _ERRORS.get(result.figures["cause"], RunError)(result.reason)
+        error.result = result
+        raise error
+    return result

@@ -1,0 +1,45 @@
+"""`protcon`: plan, simulate, report, reproduce and deploy."""
+
+import time
+
+import click
+
+from protcon.commands.common import SETTINGS, conclude, json_option, version_option
+from protcon.commands.display import watching
+from protcon.commands.options import with_scenario
+from protcon.records.figures import plan_figures
+from protcon.scenarios.experiment import prepare
+from protcon.scenarios.scenario import Scenario
+from protcon.wording import describe_plan, describe_result
+
+
+@click.group(context_settings=SETTINGS)
+@version_option
+def main() -> None:
+    """Plan, simulate and report on average consensus. To run real processes, see protcon-node."""
+
+
+@main.command()
+@with_scenario()
+@json_option
+def plan(scenario: Scenario, as_json: bool) -> None:
+    """Show a network's mixing rate, the bits it needs, and what a tick costs."""
+    with watching() as observer:
+        figures = plan_figures(prepare(scenario, observer).plan)
+    conclude(figures, describe_plan(figures), as_json)
+
+
+@main.command()
+@with_scenario()
+@json_option
+def simulate(scenario: Scenario, as_json: bool) -> None:
+    """Run a scenario with no sockets, to the same states as a cluster.
+
+    Records are kept only with --out.
+    """
+    started_at = time.monotonic()
+    from protcon.simulator import run_simulation
+
+    with watching() as observer:
+        result = run_simulation(prepare(scenario, observer), observer, started_at)
+    conclude(result.summary(states=as_json), describe_result(result), as_json)

@@ -1,0 +1,39 @@
+"""`protcon-node`: a whole local cluster, or one agent."""
+
+import time
+
+import click
+
+from protcon.commands.common import SETTINGS, conclude, json_option, version_option
+from protcon.commands.options import with_scenario
+from protcon.commands.run import run
+from protcon.scenarios.scenario import Scenario
+
+
+@click.group(context_settings=SETTINGS)
+@version_option
+def main() -> None:
+    """Run agents as real processes: all on this machine, or one that joins a coordinator."""
+
+
+@main.command()
+@with_scenario(without=("trials",))
+@json_option
+def cluster(scenario: Scenario, as_json: bool) -> None:
+    """Run a coordinator, one process an agent, and any eavesdroppers, on loopback TCP.
+
+    With no graph it runs the paper's experiment: 25 agents in a ring, and eavesdroppers that catch
+    half of the frames. Records go to a new folder under runs/ unless --out names another.
+    """
+    started_at = time.monotonic()
+    from protcon.cluster.launcher import run_cluster
+    from protcon.commands.display import watching
+    from protcon.scenarios.experiment import prepare
+    from protcon.wording import describe_result
+
+    with watching() as observer:
+        result = run_cluster(prepare(scenario, observer), observer, started_at)
+    conclude(result.summary(states=as_json), describe_result(result), as_json)
+
+
+main.add_command(run)

@@ -1,0 +1,196 @@
+"""`protcon-node run`: one agent."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from protcon.commands.common import guarded, json_option, say, show
+from protcon.commands.options import scenario_option
+from protcon.inputs.hints import Hints
+from protcon.inputs.values import parse_value, read_value, read_values
+from protcon.records.figures import FORMAT, finite
+from protcon.wording import vector
+from protcon_core.arrays import Floats
+from protcon_core.errors import InputError, NotConvergedError, RunError, listing
+from protcon_core.net.addresses import Address
+from protcon_node.member import Conduct, Outcome
+from protcon_node.node import Node, NodeSettings
+
+RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "JOB_COMPLETION_INDEX", "SLURM_PROCID")
+"""Open MPI's comes first: under mpirun in a Slurm job, Slurm's counts only the launchers."""
+
+
+@click.command()
+@click.option("--coordinator", metavar="HOST:PORT", required=True, help="Its --listen address.")
+@click.option(
+    "--token-file",
+    metavar="F",
+    required=True,
+    type=click.Path(path_type=Path),
+    help="A copy of the coordinator's token file.",
+)
+@click.option(
+    "--id",
+    "agent",
+    metavar="ID",
+    help="This agent's id in the graph. Without it, the agent at the rank that Open MPI, Slurm or "
+    "a Kubernetes indexed Job gives.",
+)
+@click.option("--value", metavar="V[,V…]", help="This agent's private value.")
+@click.option(
+    "--value-file",
+    metavar="FILE",
+    help="The value in a file, where other users cannot see it as they can a command line. "
+    "{id} and {rank} are filled in.",
+)
+@click.option("--values", metavar="FILE", help="A table of all agents' values; use only own row.")
+@scenario_option("missing")
+@click.option(
+    "--bind",
+    metavar="HOST[:PORT]",
+    help="Where to listen, on PORT and PORT+1. Default: free ports, on the address that faces the "
+    "coordinator.",
+)
+@click.option(
+    "--advertise",
+    metavar="HOST[:PORT]",
+    help="Where neighbours can reach this node, if not where it binds: behind NAT, say.",
+)
+@click.option(
+    "--state-dir",
+    metavar="DIR",
+    help="Keep a checkpoint here, so that the same command rejoins after a crash. "
+    "{id} and {rank} are filled in.",
+)
+@click.option(
+    "--join-timeout",
+    metavar="SECONDS",
+    type=click.FloatRange(min=0),
+    help="Give up if no coordinator has answered by then. Default: wait for ever.",
+)
+@scenario_option("link_rate")
+@click.option("--share-result", is_flag=True, help="Send the final state to the coordinator.")
+@scenario_option("encoding")
+@scenario_option("decimal")
+@scenario_option("header")
+@scenario_option("ids")
+@scenario_option("layout")
+@json_option
+@guarded
+def run(agent: str | None, as_json: bool, **options: Any) -> None:
+    """Run one agent: join a coordinator, agree with the others, and print the result."""
+    if sum(options[name] is not None for name in ("value", "value_file", "values")) != 1:
+        raise InputError("give this agent's value with one of --value, --value-file and --values.")
+    rank = _rank() if agent is None else 0
+    # Whatever can be refused without the coordinator is refused before waiting for it.
+    value = parse_value(options["value"]) if options["value"] is not None else None
+    if options["value_file"] and "{" not in options["value_file"]:
+        value = _read(options, "", ())
+    with Node(_settings(options), say) as node:
+        agents = node.discover()
+        if agent is None:
+            agent = _agent_at(rank, agents)
+        if value is None:
+            value = _read(options, agent, agents)
+        state_dir = options["state_dir"] and _filled(options["state_dir"], agent, agents)
+        try:
+            node.join(agent, value, state_dir)
+            outcome = node.finish_round()
+        except RunError as error:
+            if as_json:
+                show(_summary(node, agent, node.cut_short(str(error))), "", as_json)
+            raise
+        # Shown before leaving, because leaving discards the checkpoint.
+        show(_summary(node, agent, outcome), _in_words(agent, outcome), as_json)
+    if outcome.status == "failed":
+        raise NotConvergedError(outcome.reason)
+
+
+def _settings(options: dict[str, Any]) -> NodeSettings:
+    bind, advertise = (
+        Address.parse(options[name], port_needed=False) if options[name] else None
+        for name in ("bind", "advertise")
+    )
+    return NodeSettings(
+        Address.parse(options["coordinator"]),
+        options["token_file"],
+        bind=bind,
+        advertise=advertise,
+        join_timeout=options["join_timeout"],
+        replaceable=True,
+        conduct=Conduct(options["share_result"], options["link_rate"]),
+    )
+
+
+def _rank() -> int:
+    for name in RANK_VARIABLES:
+        if (rank := os.environ.get(name, "")).isdecimal():
+            return int(rank)
+    raise InputError(
+        f"give --id, or start this under a launcher that sets {' or '.join(RANK_VARIABLES)}."
+    )
+
+
+def _agent_at(rank: int, agents: Sequence[str]) -> str:
+    if rank >= len(agents):
+        raise InputError(
+            f"this process has rank {rank}, but the graph has only {len(agents)} agents. "
+            "Start one process an agent."
+        )
+    return agents[rank]
+
+
+def _place(agent: str, agents: Sequence[str]) -> int:
+    if agent not in agents:
+        raise InputError(f"unknown id {agent}. The agents are {listing(agents)}.")
+    return agents.index(agent)
+
+
+def _filled(pattern: str, agent: str, agents: Sequence[str]) -> Path:
+    if "{rank}" in pattern:
+        pattern = pattern.replace("{rank}", str(_place(agent, agents)))
+    if "{id}" in pattern and ("/" in agent or agent in (".", "..")):
+        raise InputError(f"the id {agent!r} cannot be part of a path. Use {{rank}} for {{id}}.")
+    return Path(pattern.replace("{id}", agent))
+
+
+def _read(options: dict[str, Any], agent: str, agents: Sequence[str]) -> Floats:
+    hints = Hints(**{spec.name: options[spec.name] for spec in fields(Hints)})
+    notes: list[str] = []
+    if options["values"] is None:
+        value = read_value(_filled(options["value_file"], agent, agents), hints, notes)
+    else:
+        place = _place(agent, agents)
+        table = read_values(Path(options["values"]), agents, options["missing"], hints, notes)
+        value = table[place].copy()
+    for note in notes:
+        say(f"note: {note}")
+    return value
+
+
+def _summary(node: Node, agent: str, outcome: Outcome) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "id": agent,
+        "status": outcome.status,
+        "reason": outcome.reason,
+        "ticks": outcome.ticks,
+        "state": [finite(number) for number in outcome.state.tolist()],
+        "saturations": outcome.saturations,
+        "lost": list(outcome.lost),
+        "bytes": asdict(node.member.meter.traffic()),
+    }
+
+
+def _in_words(agent: str, outcome: Outcome) -> str:
+    verb = "agreed on" if outcome.status == "converged" else "ended at"
+    words = f"agent {agent} {verb} {vector(outcome.state)} after {outcome.ticks:,} ticks"
+    if outcome.lost:
+        words += f", without {listing(outcome.lost)}"
+    if outcome.saturations:
+        words += f"; {outcome.saturations:,} numbers overflowed the quantizer"
+    return words

@@ -1,0 +1,27 @@
+"""What a run tells whoever is watching it."""
+
+import logging
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Progress:
+    agents: int
+    joined: int
+    running: bool
+    tick: int
+    expected_ticks: int
+    settled: int | None
+    """Agents that agree with their neighbours; None where that is not known."""
+
+
+class Observer:
+    """The library's own: lines go to the `protcon` logger, and progress nowhere."""
+
+    def say(self, line: str) -> None:
+        """A note, a wait or a warning."""
+        urgent = line.startswith(("warning", "waiting", "lost"))
+        logging.getLogger("protcon").log(logging.WARNING if urgent else logging.INFO, line)
+
+    def update(self, progress: Progress) -> None:
+        """Called several times a second."""

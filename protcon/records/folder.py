@@ -1,0 +1,151 @@
+"""Run folders: started before the run, finished after it, and readable at any point between."""
+
+import itertools
+import json
+import os
+import time
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from protcon.records.figures import FORMAT, Ending, run_figures
+from protcon.records.layout import Layout
+from protcon.records.result import Result
+from protcon.records.trajectory import Trajectory, read_trajectories, recorded_coordinates
+from protcon.scenarios.experiment import Experiment
+from protcon.scenarios.saving import save_scenario
+from protcon_core.arrays import Floats
+from protcon_core.errors import InputError
+from protcon_core.wire.control import Traffic
+
+MOST_NUMBERS_IN_SUMMARY = 100_000
+"""Larger states are only in result.npz."""
+_CURVE = "protection_"
+
+
+def new_folder(out: str | os.PathLike[str] | None, parent: str = "runs") -> Path:
+    """`out` if it is new or empty; without it, a new folder named by the time under `parent`."""
+    try:
+        if out is not None:
+            Path(out).mkdir(parents=True, exist_ok=True)
+            if any(Path(out).iterdir()):
+                raise InputError(
+                    f"{out} is not empty, and protcon never writes over earlier work. "
+                    "Give --out a new folder."
+                )
+            return Path(out)
+        stamp = time.strftime("%Y%m%d-%H%M%S")
+        Path(parent).mkdir(exist_ok=True)
+        for attempt in itertools.count(1):
+            folder = Path(parent, stamp if attempt == 1 else f"{stamp}-{attempt}")
+            try:
+                folder.mkdir()
+                break
+            except FileExistsError:
+                continue
+        return folder
+    except OSError as error:
+        raise InputError(
+            f"cannot make the folder {out or parent}: {error.strerror}. Give another --out."
+        ) from error
+
+
+def start_records(root: Path, kind: str, experiment: Experiment, values: Floats) -> Layout:
+    """Write all that is known before tick 0."""
+    layout, plan = Layout(root), experiment.plan
+    try:
+        # Of two runs given the same folder at once, this lets only one through.
+        layout.trajectory(0).parent.mkdir()
+    except OSError as error:
+        raise InputError(f"cannot use {root}: {error.strerror}. Give another --out.") from error
+    save_scenario(root, experiment, values)
+    unfinished = Ending("failed", "its launcher ended before the run did.", 0, 0, Traffic(), 0, 0)
+    manifest = {
+        "format": FORMAT,
+        "agents": plan.graph.agents,
+        "links": plan.graph.links,
+        "influence": plan.spectrum.influence.tolist(),
+        "figures": run_figures(plan, unfinished) | {"kind": kind, "protection": {}},
+    }
+    _write_json(layout.manifest, manifest, indent=None)
+    return layout
+
+
+def finish_records(layout: Layout, result: Result) -> None:
+    """The summary goes last, so a folder that has one is complete."""
+    curves: dict[str, Any] = {_CURVE + k: v for k, v in result.protection_curves.items()}
+    np.savez(layout.arrays, states=result.states, target=result.target, **curves)
+    summary = result.summary(states=result.states.size <= MOST_NUMBERS_IN_SUMMARY)
+    _write_json(layout.summary, summary | {"out": None}, indent=2)
+
+
+def last_states(layout: Layout, trajectory: Trajectory, dim: int) -> Floats:
+    """What each node saved as it ended; for one that was killed, its last recorded row."""
+    states = np.full((trajectory.states.shape[1], dim), np.nan)
+    for n, rows in enumerate(trajectory.states.swapaxes(0, 1)):
+        ran = rows[~np.isnan(rows[:, 0])]
+        if layout.last_state(n).exists():
+            states[n] = np.load(layout.last_state(n))[1]
+        elif len(ran) and ran.shape[1] == dim:
+            states[n] = ran[-1]
+    return states
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Open the records of a cluster or a simulation, finished or not."""
+    layout = Layout(Path(folder))
+    if not layout.manifest.is_file():
+        raise InputError(
+            f"{folder} is not a run folder: it has no {layout.manifest.name}. "
+            "Give the folder that a run named under Records."
+        )
+    try:
+        return _load(layout)
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"the records in {folder} are damaged: {error!r}.") from error
+
+
+def _load(layout: Layout) -> Result:
+    manifest = json.loads(layout.manifest.read_bytes())
+    if manifest["format"] > FORMAT:
+        raise InputError(
+            f"{layout.root} has format {manifest['format']}, from a newer protcon; this one reads "
+            f"up to {FORMAT}. Upgrade protcon."
+        )
+    agents, initial = tuple(manifest["agents"]), np.load(layout.values)
+    paths = [layout.trajectory(n) for n in range(len(agents))]
+    trajectory = read_trajectories(paths, recorded_coordinates(initial.shape[1]))
+    figures, curves = manifest["figures"], {}
+    if layout.summary.exists():
+        saved = json.loads(layout.summary.read_bytes())
+        figures |= {k: v for k, v in saved.items() if k not in ("states", "target")}
+        with np.load(layout.arrays) as arrays:
+            states, target = arrays["states"], arrays["target"]
+            curves = {k.removeprefix(_CURVE): arrays[k] for k in arrays if k.startswith(_CURVE)}
+    else:
+        states = last_states(layout, trajectory, initial.shape[1])
+        target = np.array(manifest["influence"]) @ initial
+        figures["ticks"] = len(trajectory.ticks) and int(trajectory.ticks[-1]) + 1
+    return Result(
+        agents=agents,
+        links=tuple((a, b) for a, b in manifest["links"]),
+        initial=initial,
+        states=states,
+        target=target,
+        trajectory=trajectory.states,
+        trajectory_ticks=trajectory.ticks.astype(np.int64),
+        quantizer_range=trajectory.spans,
+        figures=figures,
+        protection_curves=curves,
+        folder=layout.root,
+    )
+
+
+def _write_json(path: Path, content: dict[str, Any], indent: int | None) -> None:
+    draft = path.with_suffix(".new")
+    draft.write_text(json.dumps(content, indent=indent, allow_nan=False) + "\n", encoding="utf-8")
+    draft.replace(path)

@@ -1,0 +1,140 @@
+"""A scenario with every file read and every default settled."""
+
+import math
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from protcon.inputs.hints import Hints
+from protcon.inputs.values import coerce_values, read_values
+from protcon.progress import Observer
+from protcon.scenarios.scenario import Scenario
+from protcon.scenarios.topology import load_graph
+from protcon_core.arrays import Floats
+from protcon_core.errors import InputError, listing
+from protcon_core.limits import MAX_NUMBERS
+from protcon_core.planning.plan import Choices, Plan, make_plan
+from protcon_core.planning.weights import default_weights
+from protcon_core.protocols import PROTOCOLS
+from protcon_core.range_check import require_in_range
+from protcon_eavesdropper.drops import Drops
+
+PAPER_RANGE, PAPER_GAMMA = (4.0, 6.0), 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    scenario: Scenario
+    plan: Plan
+    given_values: Floats | None
+    drops: Drops | None
+    notes: tuple[str, ...]
+    """What was assumed, folded or left out, in sentences for the user."""
+
+    def values(self) -> Floats:
+        """One row an agent: as given, or drawn from the range."""
+        if self.given_values is not None:
+            return self.given_values
+        parameters = self.plan.parameters
+        if parameters.agents * parameters.dim > MAX_NUMBERS:
+            raise InputError(
+                f"{parameters.agents} agents with {parameters.dim:,} coordinates are more than the "
+                f"{MAX_NUMBERS:,} numbers that one process holds. Use a smaller --dim."
+            )
+        shape = parameters.agents, parameters.dim
+        return np.random.default_rng(self.scenario.seed).uniform(
+            parameters.lo, parameters.hi, shape
+        )
+
+
+def prepare(scenario: Scenario, observer: Observer) -> Experiment:
+    """Resolve a scenario, and pass its notes on."""
+    experiment = resolve(scenario)
+    for note in experiment.notes:
+        observer.say(f"note: {note}")
+    return experiment
+
+
+def resolve(scenario: Scenario) -> Experiment:
+    """Read the files and plan, or refuse with `InputError`. No process starts."""
+    notes: list[str] = []
+    hints = Hints(**{spec.name: getattr(scenario, spec.name) for spec in fields(Hints)})
+    graph, left_out = load_graph(scenario, hints, notes)
+    values = _given_values(scenario, graph.agents, left_out, hints, notes)
+    lo, hi = scenario.range or PAPER_RANGE
+    if values is not None:
+        if scenario.range is None:
+            hi = _round_up(float(abs(values).max()))
+            lo = -hi
+            notes.append(f"the public range is [{lo:g}, {hi:g}], chosen to cover the values.")
+        for agent, value in zip(graph.agents, values, strict=True):
+            require_in_range(agent, value, scenario.protocol, lo, hi)
+    if not PROTOCOLS[scenario.protocol].quantized and (scenario.bits or scenario.budget):
+        notes.append(f"{scenario.protocol} sends whole 64-bit floats, so the bits are not used.")
+    own_weights = "file" if scenario.matrix is not None else scenario.weights
+    settled = {
+        "weights": own_weights or default_weights(graph),
+        "lo": lo,
+        "hi": hi,
+        "link_rate": scenario.link_rate or 0.0,
+    }
+    options: dict[str, Any] = vars(scenario) | settled
+    choices = Choices(**{spec.name: options[spec.name] for spec in fields(Choices)})
+    plan = make_plan(graph, choices, (scenario.dim or 1) if values is None else values.shape[1])
+    if not plan.is_plain_average:
+        notes.append("these weights are not balanced, so the target is a weighted average.")
+    return Experiment(scenario, plan, values, _drops(scenario, graph.agents), tuple(notes))
+
+
+def _given_values(
+    scenario: Scenario,
+    agents: tuple[str, ...],
+    left_out: tuple[str, ...],
+    hints: Hints,
+    notes: list[str],
+) -> Floats | None:
+    if scenario.values is None:
+        return None
+    if isinstance(scenario.values, str):
+        path = Path(scenario.values)
+        values = read_values(path, agents, scenario.missing, hints, notes, ignore=left_out)
+    else:
+        given = _by_agent(scenario, left_out)
+        values = coerce_values(given, agents, scenario.missing, ignore=left_out)
+    if scenario.dim not in (None, values.shape[1]):
+        raise InputError(
+            f"--dim is {scenario.dim}, but the values have {values.shape[1]} coordinates. "
+            "Leave --dim out."
+        )
+    return values
+
+
+def _by_agent(scenario: Scenario, left_out: tuple[str, ...]) -> Any:
+    """Rows follow a networkx graph's own nodes, also when some are left out or put in `order`."""
+    nodes, rows = getattr(scenario.graph, "nodes", None), scenario.values
+    reordered = nodes is not None and (left_out or scenario.order)
+    if reordered and isinstance(rows, np.ndarray | list | tuple) and len(rows) == len(nodes or ()):
+        return dict(zip(nodes or (), rows, strict=True))
+    return rows
+
+
+def _round_up(largest: float) -> float:
+    """The next of 1, 2, 5, 10, 20…: a range that tells only the values' order of size."""
+    if largest < 1e-99:
+        return 1.0
+    power = math.floor(math.log10(largest))
+    return min(b for step in (1, 2, 5, 10) if (b := float(f"{step}e{power}")) >= largest)
+
+
+def _drops(scenario: Scenario, agents: tuple[str, ...]) -> Drops | None:
+    gamma = scenario.intercept
+    graphs = scenario.graph, scenario.positions, scenario.matrix
+    if gamma is None and all(graph is None for graph in graphs):
+        gamma = PAPER_GAMMA
+    if isinstance(gamma, dict) and (unknown := sorted(gamma.keys() - {"*", *agents})):
+        raise InputError(
+            f"--intercept names {listing(unknown)}, but the agents are {listing(agents)}."
+        )
+    return Drops(gamma, scenario.seed, scenario.burst) if gamma else None

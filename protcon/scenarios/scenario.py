@@ -1,0 +1,178 @@
+"""The scenario: every option once, for the command line, for scenario files and for Python."""
+
+import os
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from protcon.scenarios import kinds
+from protcon_core.errors import InputError
+from protcon_core.limits import MAX_DIM, MAX_TICKS, MAX_WINDOW
+from protcon_core.parameters import GUARDS
+from protcon_core.planning.weights import WEIGHTS
+from protcon_core.protocols import PROTOCOLS
+
+
+def _option(kind: kinds.Kind, metavar: str, words: str, default: Any = None) -> Any:
+    """A field with its check and its help. For a flag, `metavar` is its opposite's name or ""."""
+    return field(default=default, metadata={"kind": kind, "metavar": metavar, "help": words})
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scenario:
+    """What to run. The fields are the command-line options; see docs/scenarios.md.
+
+    In Python, `graph` may also be a networkx graph; `matrix` an array; and `values` an array with
+    one row for each of the graph's nodes, or a mapping from node to value.
+    """
+
+    graph: Any = _option(
+        kinds.source,
+        "G",
+        "Who talks to whom: a file, or paper, ring:N, directed-ring:N, path:N, star:N, complete:N, "
+        "grid:RxC, random:N:P or geometric:N:R. Without it: the paper's experiment.",
+    )
+    directed: bool | None = _option(
+        kinds.flag,
+        "undirected",
+        "For a graph file that does not say. A row 'a b' then means that a sends to b.",
+    )
+    positions: str | os.PathLike[str] | None = _option(
+        kinds.text, "FILE", "Agents' positions, in place of a graph. Needs --radius."
+    )
+    radius: float | None = _option(kinds.number(0), "R", "Link agents within R of each other.")
+    matrix: Any = _option(
+        kinds.source, "FILE", "The weight matrix L itself, one row a line, in place of a graph."
+    )
+    largest_component: bool = _option(
+        kinds.flag, "", "Keep the largest connected part, and say who is left out.", False
+    )
+    order: tuple[str, ...] | None = field(default=None, metadata={"kind": kinds.names})
+    """The agents' order, where it is not that of their ids. It has no command-line option."""
+    weights: str | None = _option(
+        kinds.one_of(WEIGHTS),
+        "W",
+        f"{', '.join(WEIGHTS)}. Default: metropolis, or balanced for a directed graph.",
+    )
+    values: Any = _option(
+        kinds.source,
+        "FILE",
+        "The private values, one row an agent: its id, then its coordinates. Without it they are "
+        "drawn from the range.",
+    )
+    missing: float | None = _option(
+        kinds.number(), "V", "The value of agents absent from --values."
+    )
+    range: tuple[float, float] | None = _option(
+        kinds.interval,
+        "LO HI",
+        "The public range of the values. Default: 4 6, or a round range that covers --values.",
+    )
+    dim: int | None = _option(kinds.whole(1, MAX_DIM), "D", "Coordinates in a value.")
+    seed: int = _option(
+        kinds.whole(0, 2**53), "N", "For drawn graphs, weights, values and drops; never keys.", 0
+    )
+    protocol: str = _option(kinds.one_of(PROTOCOLS), "P", f"{', '.join(PROTOCOLS)}.", "bicc")
+    bits: int | None = _option(
+        kinds.whole(1, 32),
+        "B",
+        "Bits a coordinate, 1 to 32. Default: 2 for adaptive; for bicc 16, or 4 over its need.",
+    )
+    budget: int | None = _option(
+        kinds.whole(1, 2**53), "BITS", "Bits a coordinate for all links together, each tick."
+    )
+    overhead: int = _option(
+        kinds.whole(0, 2**53), "BITS", "Bits of --budget that each message spends on headers.", 0
+    )
+    force: bool = _option(kinds.flag, "", "Run even with too few bits.", False)
+    tolerance: float = _option(
+        kinds.number(1e-200), "EPS", "Stop when all agree within EPS in every coordinate.", 1e-6
+    )
+    max_ticks: int | None = _option(
+        kinds.whole(1, MAX_TICKS), "K", "Give up after K ticks. Default: a few times the expected."
+    )
+    ticks: int | None = _option(kinds.whole(1, MAX_TICKS), "K", "Run exactly K ticks instead.")
+    window: int | None = _option(
+        kinds.whole(1, MAX_WINDOW),
+        "W",
+        "Ticks between reports to the coordinator; 1 is lock-step. Default: up to 256.",
+    )
+    period: float = _option(kinds.number(0, 86_400), "SECONDS", "Time from tick to tick.", 0.0)
+    link_rate: float | str | None = _option(
+        kinds.bit_rate, "RATE", "Each node's sending limit, headers included: 9.6kbit, 10mbit."
+    )
+    intercept: Any = _option(
+        kinds.catch_rates,
+        "GAMMA",
+        "Start eavesdroppers that catch each frame with this probability; 0 for none. "
+        "0.5,3=0.9 gives agent 3's another.",
+    )
+    burst: float | None = _option(
+        kinds.number(1, 1e9), "FRAMES", "Eavesdroppers miss frames in runs of this mean length."
+    )
+    trials: int = _option(
+        kinds.whole(1, 100_000), "N", "In simulate, score eavesdroppers over N sets of drops.", 1
+    )
+    guard: str = _option(
+        kinds.one_of(GUARDS),
+        "G",
+        "none; mask, against listeners that lose frames; or curve, against any outside listener.",
+        "none",
+    )
+    mask_gamma: float = _option(
+        kinds.number(1e-6, 0.999999),
+        "GAMMA",
+        "The best catch rate that mask must hold against.",
+        0.9,
+    )
+    mask_risk: float = _option(
+        kinds.number(1e-100, 0.5), "P", "The accepted chance that it gets any agent's key.", 1e-6
+    )
+    on_loss: str = _option(
+        kinds.one_of(("fail", "continue")),
+        "A",
+        "When an agent is lost: fail, or continue with the survivors.",
+        "fail",
+    )
+    timeout: float = _option(
+        kinds.number(0.5, 1e7), "SECONDS", "A node that is silent this long is lost.", 30.0
+    )
+    encoding: str | None = _option(kinds.text, "NAME", "The files' encoding, such as cp1252.")
+    decimal: str | None = _option(
+        kinds.one_of(("point", "comma")), "MARK", "point or comma, for files that could be either."
+    )
+    header: bool | None = _option(
+        kinds.flag, "no-header", "Whether a first row that could be data is a header."
+    )
+    ids: bool | None = _option(kinds.flag, "no-ids", "Whether values and positions come with ids.")
+    layout: str | None = _option(
+        kinds.one_of(("rows", "columns")), "WAY", "Whether --values has agents in rows or columns."
+    )
+    out: str | os.PathLike[str] | None = _option(
+        kinds.text, "DIR", "A new or empty folder for the records."
+    )
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            value = getattr(self, spec.name)
+            if value is not None:
+                value = kinds.checked(spec.name, spec.metadata["kind"], value)
+            object.__setattr__(self, spec.name, spec.default if value is None else value)
+        for group in RIVALS:
+            given = [f"--{n.replace('_', '-')}" for n in group if getattr(self, n) is not None]
+            if len(given) > 1:
+                raise InputError(f"{' and '.join(given)} cannot go together. Give one of them.")
+        if (self.positions is None) != (self.radius is None):
+            raise InputError("--positions and --radius go together. Give both.")
+        if self.matrix is not None and self.weights not in (None, "file"):
+            raise InputError("--matrix gives the weights itself, so leave out --weights.")
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], **overrides: Any) -> "Scenario":
+        """Read a TOML scenario. Its paths count from its own folder."""
+        from protcon.scenarios.files import make_scenario
+
+        return make_scenario(path, overrides)
+
+
+RIVALS = (("graph", "positions", "matrix"), ("bits", "budget"), ("ticks", "max_ticks"))
+"""Options that answer the same question. An override replaces its rivals too."""
