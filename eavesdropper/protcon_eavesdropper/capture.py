@@ -4,6 +4,7 @@
 encoding. A record that was cut short is the end, so the file of a killed process reads well.
 """
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -80,6 +81,7 @@ class CaptureWriter:
 
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._has_frames = False
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("xb")
@@ -89,6 +91,7 @@ class CaptureWriter:
         self._put(MAGIC + FORMAT.to_bytes(2))
 
     def write(self, record: Record) -> None:
+        self._has_frames |= isinstance(record, Batch)
         raw = encode(record)
         self._put(len(raw).to_bytes(4) + raw)
 
@@ -102,8 +105,12 @@ class CaptureWriter:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._file.close()
+    def __exit__(self, _kind: object, error: object, _trace: object) -> None:
+        with contextlib.suppress(OSError):
+            self._file.close()
+        if isinstance(error, InputError) and not self._has_frames:
+            # The corrected command can then use the same name.
+            self._path.unlink(missing_ok=True)
 
 
 def read_capture(path: Path) -> Iterator[Record]:

@@ -5,8 +5,8 @@ sniffer processes and the simulator all lose the same frames.
 """
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from protcon_core.arrays import Flags, Floats, Integers
 from protcon_core.errors import InputError
 
 OTHERS = "*"
-MAX_BURST = 100_000
-_EPOCH = 2**22
+MAX_BURST = 10_000
+_EPOCH = 2**20
 """A bursty channel is drawn afresh this often, which bounds how far back its state can depend."""
 
 
@@ -59,6 +59,16 @@ class Drops:
         if isinstance(self.gamma, Mapping):
             return float(self.gamma.get(agent, self.gamma.get(OTHERS, 0.0)))
         return float(self.gamma)
+
+    @property
+    def named(self) -> list[str]:
+        """The agents with a γ of their own."""
+        return sorted(set(self.gamma) - {OTHERS}) if isinstance(self.gamma, Mapping) else []
+
+    def only(self, agents: Sequence[str]) -> "Drops":
+        """The same channel, deaf to every other agent; with none given, to nobody."""
+        rates = {agent: self.rate(agent) for agent in agents}
+        return replace(self, gamma=rates) if rates else self
 
     def catches(self, agent: str, ticks: Integers) -> Flags:
         """Whether the agent's frame with each of these wire ticks is caught."""

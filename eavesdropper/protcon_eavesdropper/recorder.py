@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from protcon_core.errors import WireError
-from protcon_core.parameters import Parameters
 from protcon_core.wire.codec import VersionError
 from protcon_core.wire.frames import Data, End, Hello, decode_frame
+from protcon_core.wire.public import About
 from protcon_eavesdropper.capture import (
     MAX_WIRE_TICK,
     Announcement,
@@ -44,7 +44,6 @@ class Tally:
     """What has been heard so far."""
 
     run: str | None = None
-    parameters: Parameters | None = None
     seen: dict[str, int] = field(default_factory=dict)
     caught: dict[str, int] = field(default_factory=dict)
     garbled: int = 0
@@ -73,7 +72,17 @@ class Recorder:
     def wants(self, agent: str) -> bool:
         return not self._wanted or agent in self._wanted
 
-    def belongs(self, run: str) -> bool:
+    def follow(self, about: About) -> bool:
+        """Take in the coordinator's word; False if it is of another run."""
+        if not self._belongs(about.run):
+            return False
+        final = about.phase != "joining"
+        self._announce(Announcement(about.run, about.parameters, about.agents, final))
+        if about.parameters.guard == "curve":
+            self.remark(ENCRYPTED)
+        return True
+
+    def _belongs(self, run: str) -> bool:
         """Whether this is the run being recorded."""
         if self.tally.run is None:
             self.tally.run = run
@@ -81,12 +90,11 @@ class Recorder:
             self.remark("Another run was heard too, and left out.")
         return run == self.tally.run
 
-    def announce(self, announcement: Announcement) -> None:
+    def _announce(self, announcement: Announcement) -> None:
         """Record a round, unless it repeats the last word from the same kind of source."""
         named = bool(announcement.agents)
         if self._announced.get(named) != announcement:
             self._announced[named] = announcement
-            self.tally.parameters = announcement.parameters
             self._writer.write(announcement)
 
     def remark(self, text: str) -> None:
@@ -118,10 +126,10 @@ class Recorder:
                 self.flush()
         elif isinstance(frame, Hello):
             self._write(stream)
-            ours = self.belongs(frame.run)
+            ours = self._belongs(frame.run)
             stream.agent, stream.ended = frame.agent if ours else None, not ours
             if ours and frame.parameters is not None:
-                self.announce(Announcement(frame.run, frame.parameters))
+                self._announce(Announcement(frame.run, frame.parameters))
         else:
             stream.proven = True
             stream.ended = stream.ended or isinstance(frame, End)

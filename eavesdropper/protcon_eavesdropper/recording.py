@@ -8,23 +8,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from protcon_core.errors import InputError
+from protcon_core.errors import InputError, listing
 from protcon_core.mask import KEY_FRAME_BYTES, Keystream, derive_key
 from protcon_core.packing import index_type, unpack
 from protcon_core.parameters import FLOAT_BITS, Parameters
-from protcon_core.protocols import PROTOCOLS
 from protcon_eavesdropper.capture import MAX_WIRE_TICK, Announcement, Batch, Remark, read_capture
+from protcon_eavesdropper.drops import Drops
 from protcon_eavesdropper.heard import Heard
+from protcon_eavesdropper.readers import READERS
 
 
 class Recording:
-    """An index of captures of one run. Frames stay in the files until they are asked for."""
+    """An index of captures of one run. Frames stay in the files until they are asked for.
 
-    def __init__(self, paths: Sequence[Path]) -> None:
+    With `drops`, frames go through that channel as they are read.
+    """
+
+    def __init__(self, paths: Sequence[Path], drops: Drops | None = None) -> None:
         self.run: str | None = None
         self.rounds: dict[int, Parameters] = {}
         self.remarks: list[str] = []
         self._paths = paths
+        self._drops = drops
         self._rosters: dict[int, tuple[str, ...]] = {}
         self._spans: dict[str, list[tuple[int, int]]] = {}
         for path in paths:
@@ -47,7 +52,7 @@ class Recording:
             spans.append((first, record.end))
             return
         number = record.parameters.round
-        if record.parameters.protocol not in PROTOCOLS:
+        if record.parameters.protocol not in READERS:
             raise InputError(
                 f"the run uses the protocol {record.parameters.protocol!r}, which this release "
                 "does not know. Upgrade protcon."
@@ -65,6 +70,12 @@ class Recording:
         """The agents seen to send in a round, with numbers in their names in numeric order."""
         names = [agent for agent in self._spans if self._reach(number, agent)]
         return tuple(sorted(names, key=lambda name: re.sub(r"\d+", _pad, name)))
+
+    def strangers(self, names: Sequence[str]) -> list[str]:
+        """A remark on any of these names that the captures never mention."""
+        known = set(self._spans).union(*self._rosters.values())
+        unknown = [repr(name) for name in names if name not in known]
+        return [f"No agent {listing(unknown)} was heard of."] if unknown else []
 
     def ticks(self, number: int) -> int:
         """How many ticks the round is known to have had."""
@@ -130,6 +141,8 @@ class Recording:
                 if isinstance(record, Batch) and record.size == size:
                     numbers = record.tick_numbers()
                     inside = (numbers >= first) & (numbers < end)
+                    if self._drops:
+                        inside[inside] = self._drops.catches(record.agent, numbers[inside])
                     if inside.any():
                         yield record.agent, numbers[inside], record.rows()[inside]
 

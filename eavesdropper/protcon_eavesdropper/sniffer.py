@@ -12,7 +12,7 @@ from protcon_core.limits import MAX_AGENTS
 from protcon_core.net.addresses import Address
 from protcon_core.net.sockets import Context, new_context
 from protcon_core.wire.public import About
-from protcon_eavesdropper.capture import Announcement, CaptureWriter
+from protcon_eavesdropper.capture import CaptureWriter
 from protcon_eavesdropper.drops import Drops
 from protcon_eavesdropper.recorder import ENCRYPTED, Recorder, Tally
 from protcon_eavesdropper.taps import BATCH, Tap, Watch
@@ -155,7 +155,7 @@ class _Sniffer:
         return list(filter(self._recorder.wants, self._about.agents if self._about else ()))
 
     def _follow(self, about: About) -> None:
-        if not self._recorder.belongs(about.run):
+        if not self._recorder.follow(about):
             self._replaced = True
             return
         unknown = [agent for agent in self._agents if agent not in about.agents]
@@ -165,10 +165,6 @@ class _Sniffer:
                 f"Give --agent one of {listing([repr(agent) for agent in about.agents])}."
             )
         self._about = about
-        final = about.phase != "joining"
-        self._recorder.announce(Announcement(about.run, about.parameters, about.agents, final))
-        if about.parameters.guard == "curve":
-            self._recorder.remark(ENCRYPTED)
         if about.phase == "ended":
             return
         share = QUEUE_BYTES // max(1, len(self._wanted()))

@@ -1,0 +1,1 @@
+"""From a tcpdump file to a capture: packets, then TCP streams, then ZeroMQ messages."""

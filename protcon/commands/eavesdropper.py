@@ -1,0 +1,211 @@
+"""`protcon-eavesdropper`: listen to a run, and say what could be learnt."""
+
+import functools
+import json
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.console import Console
+
+from protcon.commands.common import guarded, say
+from protcon.inputs.hints import Hints
+from protcon.inputs.matrix import read_matrix
+from protcon_core.arrays import Floats
+from protcon_core.errors import InputError, RunError
+from protcon_core.net.addresses import Address
+from protcon_eavesdropper import display
+from protcon_eavesdropper.beliefs import Beliefs, believe, check_weights
+from protcon_eavesdropper.drops import Drops, parse_intercept
+from protcon_eavesdropper.export import export_csv
+from protcon_eavesdropper.monitor import watch
+from protcon_eavesdropper.recording import Recording
+from protcon_eavesdropper.sniffer import sniff
+from protcon_eavesdropper.wiretap.extraction import extract
+
+FORMAT = 1
+TABLE_ROWS = 50
+FILE = click.Path(path_type=Path, readable=False)
+
+
+@click.command(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="protcon")
+@click.option("--coordinator", metavar="HOST:PORT", help="Tap the run of this coordinator.")
+@click.option(
+    "--connect", metavar="HOST:PORT", multiple=True, help="Tap an agent's publisher. Repeatable."
+)
+@click.option("--pcap", type=FILE, metavar="FILE", help="Read a tcpdump file, pcap or pcapng.")
+@click.option(
+    "--capture",
+    "captures",
+    type=FILE,
+    metavar="FILE",
+    multiple=True,
+    help="Estimate again from a saved capture. Repeat it to pool several.",
+)
+@click.option(
+    "--agent", "agents", metavar="ID", multiple=True, help="Hear only this agent. Repeatable."
+)
+@click.option(
+    "--intercept",
+    metavar="GAMMA",
+    default="1",
+    show_default=True,
+    help="The chance of catching each frame. 0.5,3=0.9 gives agent 3 its own.",
+)
+@click.option(
+    "--burst", type=float, metavar="FRAMES", help="Miss runs of frames of this mean length."
+)
+@click.option(
+    "--seed", type=int, default=0, show_default=True, help="Decides which frames are missed."
+)
+@click.option(
+    "--matrix",
+    type=FILE,
+    metavar="FILE",
+    help="The weights L, rows in the agents' order, for the informed estimator.",
+)
+@click.option(
+    "--round",
+    "number",
+    type=click.IntRange(0),
+    metavar="N",
+    help="The round to estimate, counted from 0.  [default: the first heard]",
+)
+@click.option(
+    "--coordinates",
+    type=click.IntRange(1),
+    metavar="K",
+    default=16,
+    show_default=True,
+    help="Estimate the first K coordinates of each state.",
+)
+@click.option(
+    "--out",
+    type=FILE,
+    metavar="FILE",
+    help="Save the capture in this new file.  [default for a live run: eavesdropper-TIME.capture]",
+)
+@click.option("--export", type=FILE, metavar="FILE", help="Write estimated trajectories as CSV.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object on stdout.")
+@guarded
+def main(
+    coordinator: str | None,
+    connect: tuple[str, ...],
+    pcap: Path | None,
+    captures: tuple[Path, ...],
+    agents: tuple[str, ...],
+    intercept: str,
+    burst: float | None,
+    seed: int,
+    matrix: Path | None,
+    number: int | None,
+    coordinates: int,
+    out: Path | None,
+    export: Path | None,
+    as_json: bool,
+) -> None:
+    """Listen to a protcon run without its token, and estimate the agents' states.
+
+    Give it a live run (--coordinator, --connect), a packet capture (--pcap) or captures that it
+    saved earlier (--capture). Ctrl-C stops listening, keeps the capture and prints the estimates.
+    """
+    live = bool(coordinator or connect)
+    _check_choices(live, pcap, captures, out, export)
+    drops = Drops(parse_intercept(intercept), seed, burst).only(agents)
+    weights = _read_weights(matrix) if matrix else None
+    think = functools.partial(believe, number=number, weights=weights, coordinates=coordinates)
+    stopped = False
+    if live:
+        out = out or Path(time.strftime(f"eavesdropper-%Y%m%d-%H%M%S-{os.getpid()}.capture"))
+        stopped = _listen(coordinator, connect, agents, drops, out, think)
+        say(f"The capture is in {out}")
+    with tempfile.TemporaryDirectory() as scratch:
+        paths = captures or (out or Path(scratch, "packets.capture"),)
+        if pcap:
+            extract(pcap, agents=agents, drops=drops, out=paths[0])
+        recording = Recording(paths, drops if captures else None)
+        beliefs = think(recording)
+    if beliefs is None and not recording.remarks:
+        if live:
+            raise RunError("no frame was heard. Attach before the run ends.")
+        raise InputError(f"{pcap or captures[0]} holds no frame of a protcon run.")
+    remarks = [
+        *recording.remarks,
+        *recording.strangers(drops.named),
+        *(beliefs.remarks if beliefs else ()),
+    ]
+    for remark in remarks[len(recording.remarks) if live else 0 :]:
+        say(display.inert(remark))
+    if as_json:
+        status = "nothing" if beliefs is None else "stopped" if stopped else "heard"
+        about = {
+            "format": FORMAT,
+            "status": status,
+            "capture": out and str(out),
+            "remarks": remarks,
+        }
+        click.echo(json.dumps(about | _details(beliefs)))
+    else:
+        _show(beliefs)
+    if export and beliefs:
+        export_csv(beliefs, export)
+        say(f"The trajectories are in {export}")
+
+
+def _check_choices(
+    live: bool, pcap: Path | None, captures: tuple[Path, ...], out: Path | None, export: Path | None
+) -> None:
+    if live + bool(pcap) + bool(captures) != 1:
+        raise InputError(
+            "say what to listen to: a live run (--coordinator HOST:PORT or --connect HOST:PORT), "
+            "--pcap FILE or --capture FILE, and only one of the three."
+        )
+    if captures and out:
+        raise InputError("--capture makes no new capture for --out. Use --export for estimates.")
+    if export and (os.path.lexists(export) or export == out):
+        raise InputError(f"cannot write {export}: the name is taken. Choose another --export.")
+
+
+def _read_weights(path: Path) -> Floats:
+    notes: list[str] = []
+    weights = read_matrix(path, Hints(), notes)
+    for note in notes:
+        say(note)
+    return check_weights(weights)
+
+
+def _listen(
+    coordinator: str | None,
+    connect: tuple[str, ...],
+    agents: tuple[str, ...],
+    drops: Drops,
+    out: Path,
+    think: Callable[[Recording], Beliefs | None],
+) -> bool:
+    sniffer = functools.partial(
+        sniff,
+        coordinator=Address.parse(coordinator) if coordinator else None,
+        connect=[Address.parse(address) for address in connect],
+        agents=agents,
+        drops=drops,
+        out=out,
+    )
+    return watch(sniffer, lambda: think(Recording([out])))
+
+
+def _details(beliefs: Beliefs | None) -> dict[str, Any]:
+    nothing = {"frames": {"caught": 0, "readable": 0}, "agents": {}, "estimates": {}}
+    return beliefs.details() if beliefs else nothing
+
+
+def _show(beliefs: Beliefs | None) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    for line in display.summary(beliefs) if beliefs else ["No frame was caught."]:
+        console.print(line, soft_wrap=True)
+    if beliefs:
+        console.print("", display.table(beliefs, TABLE_ROWS))

@@ -1,0 +1,151 @@
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+
+from protcon_core.mask import key_frames_needed
+from protcon_core.protocols import PROTOCOLS
+from protcon_eavesdropper import dynamics, heard
+from protcon_eavesdropper.assessment import Truth
+from protcon_eavesdropper.estimators import estimate_all
+from protcon_eavesdropper.evidence import Evidence
+from protcon_eavesdropper.readers import READERS
+from tests.eavesdropper.support import WIDE, Run, ring_run
+
+LINEAR = ["classic", "icc", "bicc"]
+LISTENERS = ["paper", "anchor", "pooled", "informed"]
+
+
+def rms(assessment, name, target):
+    return assessment.scores[name][target].rms
+
+
+def test_every_protocol_has_a_reader():
+    assert set(READERS) == set(PROTOCOLS)
+
+
+def test_pooling_and_weights_undo_the_papers_protection():
+    protection = ring_run("bicc", WIDE, ticks=1500).assess(0.5, 15).protection
+    assert protection["prior"] == 1
+    assert protection["paper"] == pytest.approx(0.5, abs=0.06)
+    assert protection["anchor"] < 0.33
+    assert protection["pooled"] <= 0.002
+    assert protection["informed"] <= 1e-4
+
+
+@pytest.mark.parametrize("protocol", LINEAR)
+def test_the_weights_give_away_every_initial_value(protocol):
+    assessment = ring_run(protocol, dim=2).assess(0.5, 3)
+    assert rms(assessment, "informed", "initial") < (1e-3 if protocol == "bicc" else 1e-9)
+    assert assessment.best("initial") == "informed"
+
+
+def test_the_weights_give_away_an_agent_who_was_never_heard():
+    assessment = ring_run("icc").assess({"*": 1.0, "7": 0.0, "8": 0.0})
+    assert (
+        rms(assessment, "informed", "initial") < 1e-9 < 0.01 < rms(assessment, "pooled", "initial")
+    )
+
+
+@pytest.mark.parametrize("protocol", LINEAR)
+def test_the_sparse_fit_of_large_networks_finds_the_initial_values_too(protocol, monkeypatch):
+    monkeypatch.setattr(dynamics, "MAX_DENSE_AGENTS", 10)
+    assert rms(ring_run(protocol, dim=2).assess(0.7), "informed", "initial") < 1e-3
+
+
+@pytest.mark.parametrize("protocol", LINEAR)
+def test_a_listener_who_misses_nothing_has_every_state_to_the_bit(protocol):
+    curves = ring_run(protocol, dim=3).assess(1.0).curves
+    assert not any(curves[name].any() for name in ("anchor", "pooled", "informed"))
+
+
+def test_a_missed_first_bicc_frame_is_recovered_from_the_steps_ending_at_zero():
+    run = ring_run("bicc", WIDE, agents=5, ticks=200)
+    readable = np.ones((200, 5), bool)
+    readable[0] = False
+    codes = run.codes * readable[:, :, None]
+    held = heard.Heard(run.parameters, codes, readable, np.zeros(5, bool), 995)
+    anchor = estimate_all(Evidence(held, np.arange(200)))["anchor"]
+    np.testing.assert_allclose(anchor, run.truth.states, atol=1e-6)
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_estimators_see_neither_missed_frames_nor_the_truth(protocol):
+    run = ring_run(protocol, ticks=60)
+    nothing = run.assess(0.0)
+    assert not nothing.caught
+    assert {nothing.protection[name] for name in LISTENERS[1:]} == {nothing.protection["prior"]}
+    # With the truth zeroed, an error is the size of the estimate, which must be the usual 5.
+    blank = dataclasses.replace(
+        run.truth, initial=0 * run.truth.initial, states=0 * run.truth.states
+    )
+    blind = Run(run.parameters, blank, run.codes).assess(0.8)
+    assert all(4 < rms(blind, name, "state") < 6 for name in LISTENERS[1:])
+    assert set(blind.protection.values()) == {None}
+    json.dumps(blind.details(), allow_nan=False)
+
+
+@pytest.mark.parametrize("gamma", [0.5, 0.9])
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_mask_leaves_every_estimator_at_the_prior(protocol, gamma):
+    key_frames = key_frames_needed(25, 0.9, 1e-6)
+    run = ring_run(protocol, WIDE, ticks=60, guard="mask", key_frames=key_frames)
+    assessment = run.assess(gamma, 20)
+    assert set(assessment.protection.values()) == {1.0}
+    assert assessment.caught == pytest.approx(gamma * 1500, rel=0.03)
+    assert assessment.best() == "prior"
+    assert "could read none" in assessment.sentences()[0]
+
+
+def test_too_few_key_frames_are_caught_as_often_as_chance_says():
+    assessment = ring_run("icc", ticks=5, guard="mask", key_frames=3).assess(0.5, 100)
+    assert assessment.keys == pytest.approx(25 / 8, abs=0.5)
+
+
+def test_curve_gives_a_lossless_listener_nothing():
+    assessment = ring_run("bicc", WIDE, guard="curve").assess(1.0)
+    assert (assessment.caught, set(assessment.protection.values())) == (0, {1.0})
+    assert "curve" in assessment.sentences()[0]
+
+
+def test_the_idealised_estimator_is_marked_and_never_named_best():
+    details = ring_run("bicc").assess(1.0).details()
+    assert [name for name, each in details["estimators"].items() if each["idealised"]] == ["paper"]
+    assert details["best"] == "anchor"
+
+
+@pytest.mark.parametrize("ticks", [1, 2, 3, 4])
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_the_shortest_runs_are_scored(protocol, ticks):
+    assessment = ring_run(protocol, agents=5, ticks=ticks).assess(0.5, 4)
+    assert 0 < assessment.protection["pooled"] < 0.05
+    assert 2 <= len(assessment.sentences()) <= 4
+
+
+def test_scores_stay_finite_when_a_run_diverges():
+    run = ring_run("bicc", bits=3, ticks=200)
+    assert abs(run.truth.states).max() > 1e12
+    assessment = run.assess(0.5, 2)
+    json.dumps(assessment.details(), allow_nan=False)
+    assert all(np.isfinite(curve).all() for curve in assessment.curves.values())
+
+
+@pytest.mark.parametrize("unit", [1e-90, 1e90])
+def test_scores_do_not_depend_on_the_unit(unit):
+    run = ring_run("icc")
+    parameters = dataclasses.replace(run.parameters, lo=4 * unit, hi=6 * unit)
+    old = run.truth
+    truth = Truth(old.agents, old.weights, old.initial * unit, old.states * unit)
+    scaled = Run(parameters, truth, run.codes * unit).assess(0.5).protection
+    assert scaled == pytest.approx(run.assess(0.5).protection, rel=1e-6, abs=1e-20)
+
+
+def test_a_large_run_is_scored_at_a_sample_of_ticks_with_the_same_result(monkeypatch):
+    run = ring_run("bicc")
+    whole = run.assess(0.5)
+    monkeypatch.setattr(heard, "MAX_ESTIMATES", 100)
+    sampled = run.assess(0.5)
+    assert sampled.ticks_scored < 70
+    assert sampled.protection == pytest.approx(whole.protection)
+    np.testing.assert_allclose(sampled.curves["paper"], whole.curves["paper"], rtol=0.02)
