@@ -12,6 +12,7 @@ from protcon.inputs.table import Row, Table
 from protcon_core.errors import InputError
 
 _TOP = 50
+_WEIGHT = "weights?|w|kappa"
 _THING = "(?:node|bus|agent|vertex)?(?:id|name)?"
 _PAIRS = [
     (f"{_THING}{a}{_THING}", f"{_THING}{b}{_THING}")
@@ -44,18 +45,17 @@ def find_columns(table: Table, hints: Hints, notes: list[str]) -> tuple[Columns,
         if columns is None or (hints.header is False and len(rows) == 1):
             continue
         ends = columns.sender, columns.listener
-        titles = {row.cells[end] for end in ends}
+        names = {row.cells[end] for end in ends}
         others = [other for other in rows if other.cells != row.cells]
         if n < len(rows) - 1 and any(
-            titles.intersection(o.cells[:2]) for o in others if len(o.cells) == len(row.cells)
+            names.intersection(o.cells[:2]) for o in others if len(o.cells) == len(row.cells)
         ):
             continue
         # Files joined end to end repeat their header.
         body = [other for other in rows[n + 1 :] if other.cells != row.cells]
         if not body:
             raise InputError(f"{table.source} has a header and no links. Check how it was saved.")
-        numbered = len(body) > 1 and all(_is_numbered(other, ends) for other in body[1:])
-        units = [body.pop(0)] if numbered and not any(map(is_number, body[0].cells)) else []
+        units = [body.pop(0)] if _starts_with_units(body, ends) else []
         table.note_skipped([*rows[:n], *units], "a title", notes)
         return columns, body
     start = _first_link(table, hints)
@@ -66,8 +66,22 @@ def find_columns(table: Table, hints: Hints, notes: list[str]) -> tuple[Columns,
         return Columns(), body
     if columns := _titled(header, [_NUMBERED]):
         return columns, body
+    titles = _titles(header)
+    if {"source", "target"}.intersection(titles[:2]) and {"type", "weight"}.intersection(
+        titles[:2]
+    ):
+        raise InputError(f"{table.at(header)} lacks a Source or a Target column. Add it.")
     table.note_skipped([header], "the header; links run from column 1 to column 2", notes)
-    return Columns(weight=_find(_titles(header), "weights?|w|kappa"), titled=True), body
+    return Columns(weight=_find(titles, _WEIGHT), titled=True), body
+
+
+def _starts_with_units(body: Sequence[Row], ends: Sequence[int]) -> bool:
+    """A row with no number above rows that have some, which shares no agent with them."""
+    first = body[0].cells
+    if len(body) < 2 or any(map(is_number, first)) or not any(map(is_number, body[1].cells)):
+        return False
+    named = {first[end] for end in ends if end < len(first)} - {""}
+    return all(named.isdisjoint(row.cells) for row in body[1:])
 
 
 def _titles(row: Row) -> list[str]:
@@ -83,13 +97,13 @@ def _titled(row: Row, pairs: Sequence[tuple[str, str]]) -> Columns | None:
     for first, second in pairs:
         sender, listener = _find(titles, first), _find(titles, second)
         if sender is not None and listener is not None:
-            weight = _find(titles, "weights?|w|kappa")
+            weight = _find(titles, _WEIGHT)
             return Columns(sender, listener, weight, _find(titles, "type"), titled=True)
     return None
 
 
-def _is_numbered(row: Row, ends: Sequence[int] = (0, 1)) -> bool:
-    return len(row.cells) > max(ends) and all(is_number(row.cells[end]) for end in ends)
+def _is_numbered(row: Row) -> bool:
+    return len(row.cells) > 1 and all(map(is_number, row.cells[:2]))
 
 
 def _first_link(table: Table, hints: Hints) -> int:
@@ -108,9 +122,19 @@ def _first_link(table: Table, hints: Hints) -> int:
             continue
         if _is_size_line(row, rows[n + 1 :]):
             return n + _ask(table, row, hints, "the counts of agents and links")
-        shared = any(last_use[cell] > n for cell in cells[:2] if cell)
-        below_header = any(_is_wordy(r, width) for r in rows[n + 1 : n + 6]) and numbered
-        if (shared or _is_numbered(row)) and not (is_word(cells[0]) and below_header):
+        words = [cell for cell in cells[:2] if is_word(cell)]
+        if numbered and words and all(last_use[word] == n for word in words):
+            # `Graph 1` may be a title, or the link of the one agent that has a name.
+            headed = any(_is_wordy(below, width) for below in rows[n + 1 : n + 6])
+            if (
+                len(words) == 1
+                and len(cells) == width
+                and not headed
+                and any(map(is_number, cells[:2]))
+            ):
+                return n + _ask(table, row, hints, "a title")
+            continue
+        if _is_numbered(row) or any(last_use[cell] > n for cell in cells[:2] if cell):
             return n
         if numbered or len(cells) != width or _titled(row, [_NUMBERED]):
             continue
@@ -130,7 +154,7 @@ def _is_wordy(row: Row, width: int) -> bool:
 
 
 def _is_size_line(row: Row, rest: Sequence[Row]) -> bool:
-    if len(row.cells) != 2 or row.cells[1] != str(len(rest)):
+    if len(rest) < 2 or len(row.cells) != 2 or row.cells[1] != str(len(rest)):
         return False
     return row.cells[0] == str(len({cell for other in rest for cell in other.cells[:2]}))
 

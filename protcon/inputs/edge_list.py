@@ -7,11 +7,13 @@ from protcon.inputs.edge_header import Columns, find_columns
 from protcon.inputs.hints import Hints
 from protcon.inputs.links import MAX_LISTED, Link, Listing, check_link_count
 from protcon.inputs.names import check_agent_count, count, quote
-from protcon.inputs.numerals import GAP, is_number, is_word, parse_numbers, plain_ids
+from protcon.inputs.numerals import GAP, is_number, is_word, plain_ids
 from protcon.inputs.separators import SPACE
 from protcon.inputs.table import Row, Table, is_total, split_table
 from protcon_core.errors import InputError, listing
+from protcon_core.limits import MAX_AGENTS
 
+_HEAD = 500_000
 _DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
 _ARROWS = {"->": True, "-->": True, "→": True, "--": False, "<->": False, "-": None}
 _ATTRIBUTES = re.compile(r"[ \t,;]\{(?:'.*)?\}[ \t]*$", re.MULTILINE)
@@ -24,7 +26,7 @@ def parse_edge_list(
     if "{" in text:
         # networkx ends each row with a dict: 0 1 {'weight': 2}.
         text = _ATTRIBUTES.sub(lambda found: _weight_cell(found[0], weighted), text)
-    _check_stated_size(text, source)
+    _check_head(text, source, hints)
     table = split_table(text, source, hints, notes, MAX_LISTED)
     check_link_count(len(table.rows) - 1, source, MAX_LISTED)
     said = _stated_direction(table)
@@ -43,7 +45,7 @@ def parse_edge_list(
         table.note_skipped([body.pop()], "a total", notes)
     lone = [row for row in body if len(row.cells) == 1 and columns.sender == 0]
     body = [row for row in body if len(row.cells) > 1 or columns.sender != 0]
-    ends = {_cell(row, n) for row in body for n in (columns.sender, columns.listener)}
+    ends = _ends(body, columns)
     check_agent_count(len(ends), source)
     _check_lone(table, lone, ends, notes)
     if not columns.titled:
@@ -51,17 +53,13 @@ def parse_edge_list(
     _check_odd_ids(table, body, columns, ends, notes)
     plain = plain_ids(ends)
     weights = _weights(table, body, columns.weight if weighted else None)
+    kinds = _kinds(table, body, columns.kind)
     links = []
     for row, weight in zip(body, weights, strict=True):
         a, b = _cell(row, columns.sender), _cell(row, columns.listener)
-        directed = (
-            said
-            if columns.kind is None
-            else _DIRECTIONS.get(_cell(row, columns.kind).lower(), said)
-        )
+        directed = said if columns.kind is None else kinds.get(_cell(row, columns.kind), said)
         links.append(Link(plain.get(a, a), plain.get(b, b), weight, directed, row.line))
-    # An agent with no link is kept as a self-loop would keep it.
-    nodes = {end for link in links for end in link[:2]} | {row.cells[0] for row in lone}
+    nodes = {plain.get(end, end) for end in ends} | {row.cells[0] for row in lone}
     return Listing(source, links, sorted(nodes) if lone else None)
 
 
@@ -74,10 +72,23 @@ def _weight_cell(attributes: str, weighted: bool) -> str:
     return attributes[0] + weight[1] if weight else ""
 
 
-def _check_stated_size(text: str, source: str) -> None:
-    """SNAP states its size at the top, which spares reading a file that is far too large."""
-    if size := re.search(r"^# Nodes: (\d{1,12})\b", text[:2000], re.MULTILINE):
-        check_agent_count(min(int(size[1]), text.count("\n")), source)
+def _check_head(text: str, source: str, hints: Hints) -> None:
+    """The top of a file that is far too large shows it, which spares reading the rest."""
+    if len(text) <= _HEAD:
+        return
+    try:
+        head = split_table(text[: text.rfind("\n", 0, _HEAD) + 1], source, hints, [], MAX_LISTED)
+        columns, body = find_columns(head, hints, [])
+    except InputError:
+        return
+    if len(_ends(body, columns)) > MAX_AGENTS + 1:
+        raise InputError(
+            f"{source} has more than the limit of {MAX_AGENTS:,} agents. Use a part of it."
+        )
+
+
+def _ends(body: Sequence[Row], columns: Columns) -> set[str]:
+    return {_cell(row, n) for row in body for n in (columns.sender, columns.listener)}
 
 
 def _stated_direction(table: Table) -> bool | None:
@@ -142,14 +153,26 @@ def _check_odd_ids(
     notes.append(f"{table.source}: the agents are numbered, except {names}.")
 
 
+def _kinds(table: Table, body: Sequence[Row], column: int | None) -> dict[str, bool]:
+    """Gephi's Type column gives directions. One that gives none holds some other type."""
+    if column is None:
+        return {}
+    rows = {_cell(row, column): row for row in reversed(body)}
+    kinds = {cell: _DIRECTIONS[cell.lower()] for cell in rows if cell.lower() in _DIRECTIONS}
+    for cell, row in rows.items():
+        if kinds and cell and cell not in kinds:
+            raise InputError(
+                f"{table.at(row)}: the type is {quote(cell)}. Use Directed or Undirected."
+            )
+    return kinds
+
+
 def _weights(table: Table, body: Sequence[Row], column: int | None) -> list[float | None]:
     weights: list[float | None] = [None] * len(body)
     if column is not None:
         given = [n for n, row in enumerate(body) if _cell(row, column)]
         cells = [body[n].cells[column] for n in given]
-        numbers = parse_numbers(
-            cells, table.decimal, lambda n: table.at(body[given[n]]) + ", weight"
-        )
+        numbers = table.numbers(cells, lambda n: table.at(body[given[n]]) + ", weight")
         for n, number in zip(given, numbers.tolist(), strict=True):
             weights[n] = number
     return weights

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _TO_PLAIN = {
     _POINT: {**_PLAIN, ord(","): None},
     _COMMA: {**_PLAIN, ord(","): ".", ord("."): None},
 }
+_POINTED_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}\.\d{3}")
 GAP = re.compile(
     r"[-+]?(nan|inf|infinity|∞)|n/?a|null|none|[-?]|#(n/a|div/0!|name\?|(value|ref|num|null)!)",
     re.IGNORECASE,
@@ -70,18 +72,25 @@ def is_fraction(cell: str) -> bool:
 
 def parse_numbers(cells: Sequence[str], decimal: str | None, place: Callable[[int], str]) -> Floats:
     """All the numbers of one file, which share a decimal mark. `place` names a cell's position."""
-    numbers = None
-    joined = "".join(cells)
-    if "_" not in joined and "," not in joined and not (decimal == "comma" and "." in joined):
-        try:
-            numbers = np.fromiter(map(float, cells), np.float64, len(cells))
-        except ValueError:
-            numbers = None
+    numbers = _plain_numbers(cells, decimal)
     if numbers is None:
         pattern = _convention(cells, decimal, place)
         numbers = np.array([_convert(cell, pattern) for cell in cells], np.float64)
     check_numbers(numbers, place, lambda n: quote(cells[n]) if cells[n] else "an empty cell")
     return numbers
+
+
+def check_points(cells: Sequence[str], place: Callable[[int], str]) -> None:
+    """For files with semicolons, which come from places where 1.234 is over a thousand."""
+    marked = (n for n, cell in enumerate(cells) if "." in cell or "," in cell)
+    first = next(marked, None)
+    if first is not None and all(
+        _POINTED_THOUSANDS.fullmatch(cells[n]) for n in chain([first], marked)
+    ):
+        raise InputError(
+            f"{place(first)}: the point in {quote(cells[first])} may mark decimals or thousands. "
+            "Say which with --decimal point or --decimal comma."
+        )
 
 
 def check_numbers(
@@ -99,6 +108,22 @@ def check_numbers(
             f"{place(n)}: {shown} is past the limit of ±{MAX_MAGNITUDE:g}. Rescale it."
         )
     raise InputError(f"{place(n)}: {shown} is not a finite number. Write one, such as -1234.5.")
+
+
+def _plain_numbers(cells: Sequence[str], decimal: str | None) -> Floats | None:
+    """The quick way, for cells with no grouping of thousands and no doubt about their mark."""
+    joined = "".join(cells)
+    if "_" in joined or ("." in joined and ("," in joined or decimal == "comma")):
+        return None
+    plain: Iterable[str] = cells
+    if "," in joined:
+        if decimal != "comma" and all(_POINT.fullmatch(cell) for cell in cells if "," in cell):
+            return None
+        plain = (cell.replace(",", ".") for cell in cells)
+    try:
+        return np.fromiter(map(float, plain), np.float64, len(cells))
+    except ValueError:
+        return None
 
 
 def _convention(

@@ -1,5 +1,6 @@
 """The agents that need a value, and the checks that every source of values passes."""
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
@@ -28,13 +29,17 @@ class Roster:
         self.everyone = tuple(sorted({*agents, *ignore}, key=natural_key))
         self._exact = set(self.everyone)
         self._spelt = {canonical(name): name for name in self.everyone}
+        # Letter case matters only between agents that differ in nothing else.
+        uses = Counter(key.casefold() for key in self._spelt)
+        self._folded = {k.casefold(): n for k, n in self._spelt.items() if uses[k.casefold()] == 1}
 
     def find(self, cell: str) -> str | None:
         """The agent that a cell names. Numeric exports write the id 7 as 7.0."""
         if cell in self._exact:
             return cell
         number = whole(cell)
-        return self._spelt.get(canonical(cell) if number is None else str(number))
+        spelling = canonical(cell) if number is None else str(number)
+        return self._spelt.get(spelling) or self._folded.get(spelling.casefold())
 
     def knows(self, cell: str) -> bool:
         return self.find(cell) is not None

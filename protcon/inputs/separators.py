@@ -44,7 +44,9 @@ def _tabs_only_align(sample: Sequence[str], lines: Sequence[str]) -> bool:
     for cell in (cell for row in rows for cell in row if " " in cell):
         if all(map(is_number, cell.split())) and not _THOUSANDS.fullmatch(cell):
             return True
-    some = [_QUOTED.sub("q", line).rstrip() for line in lines[-60:] if len(line) <= 4000]
+    # Every line of a short file; for a long one, lines from all but its titles.
+    spread = lines[len(lines) // 8 :: len(lines) // 200 + 1]
+    some = [_QUOTED.sub("q", line).split(" # ")[0].rstrip() for line in spread if len(line) < 4000]
     uneven = len({line.count("\t") for line in some}) > 1
     return uneven and len({len(line.split()) for line in some}) == 1
 
@@ -54,7 +56,8 @@ def _comma_or_space(
 ) -> tuple[str, bool]:
     if not all(_commas_may_be_decimal(line) for line in sample):
         return ",", False
-    above = next((line for line in lines if not _commas_may_be_decimal(_shortened(line))), None)
+    top = lines[:1000]
+    above = next((line for line in top if not _commas_may_be_decimal(_shortened(line))), None)
     rows = [re.split(r"[ \t]+", line.strip()) for line in sample]
     if all(len(row) == 1 for row in rows):
         # A title may hold a comma too, but a header holds just the one.

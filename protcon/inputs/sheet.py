@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from protcon.inputs.names import count, quote
-from protcon.inputs.numerals import is_fraction, is_word, parse_numbers, whole
+from protcon.inputs.numerals import is_fraction, is_word, whole
 from protcon.inputs.table import Row, Table, is_total
 from protcon_core.arrays import Floats
-from protcon_core.errors import InputError
+from protcon_core.errors import InputError, listing
 
 _TOP = 50
 """Titles and headers are looked for in this many rows."""
@@ -53,14 +53,18 @@ class Sheet:
         others = [n for n in range(self.width) if n != ids]
         if self.header is None or self.width > _TOP:
             return others
-        spare = [n for n in others if self._is_spare(n)]
+        spare = [n for n in others if self.is_spare(n)]
         if spare and spare != others:
-            titles = ", ".join(quote(self.title(n) or "") for n in spare)
-            notes.append(f"{self.table.source}: ignored {count(len(spare), 'column')}: {titles}.")
+            self.note_ignored(spare, notes)
             return [n for n in others if n not in spare]
         return others
 
-    def _is_spare(self, n: int) -> bool:
+    def note_ignored(self, columns: Sequence[int], notes: list[str]) -> None:
+        if columns:
+            titles = listing([quote(self.title(n) or "") for n in columns])
+            notes.append(f"{self.table.source}: ignored {count(len(columns), 'column')}: {titles}.")
+
+    def is_spare(self, n: int) -> bool:
         if self.holds_words(n):
             return all(map(_REMARK.fullmatch, self.column(n)))
         title = (self.title(n) or "").lower()
@@ -82,7 +86,7 @@ class Sheet:
         def place(n: int) -> str:
             return self.table.at(self.body[n // wanted]) + owner(n // wanted, columns[n % wanted])
 
-        return parse_numbers(cells, self.table.decimal, place).reshape(len(self.body), wanted)
+        return self.table.numbers(cells, place).reshape(len(self.body), wanted)
 
 
 def usual_width(rows: Sequence[Row]) -> int:
@@ -96,7 +100,7 @@ def find_sheet(table: Table, notes: list[str], known: Callable[[str], bool] | No
     start = _first_data_row(rows, known)
     if start is None:
         raise InputError(
-            f"{table.source} has no row of numbers: {table.at(rows[-1]).rpartition(', ')[2]} is "
+            f"{table.source} has no row of numbers: line {rows[-1].line} is "
             f"{quote(' '.join(rows[-1].cells[:20]))}. Separate plain numbers with commas, "
             "semicolons, tabs or spaces."
         )
@@ -120,14 +124,11 @@ def _first_data_row(rows: Sequence[Row], known: Callable[[str], bool] | None) ->
     width = usual_width(rows)
     top = [row.cells[:200] for row in rows[: _TOP + 1]]
     words = [sum(map(is_word, cells)) for cells in top]
-    wordy = [
-        count > 0 and count == sum(map(bool, cells))
-        for count, cells in zip(words, top, strict=True)
-    ]
+    wordy = list(map(_is_titles, top))
     named = any(map(is_word, rows[-1].cells[:200]))
     for n, cells in enumerate(top):
         full = len(rows[n].cells) == width
-        if not words[n]:
+        if not words[n] and not (n and wordy[n]):
             return n
         if known and known(cells[0]) and (not wordy[n] or sum(map(known, cells)) == 1) and named:
             return n
@@ -140,6 +141,13 @@ def _first_data_row(rows: Sequence[Row], known: Callable[[str], bool] | None) ->
         if full or (words[n] == 1 and named):
             return n
     return None
+
+
+def _is_titles(cells: Sequence[str]) -> bool:
+    """Words alone. A row of units may have dashes too, where `a,-` is an agent with no value."""
+    words = sum(map(is_word, cells))
+    dashes = cells.count("-") if words > 1 or not cells[0] else 0
+    return words + dashes == sum(map(bool, cells))
 
 
 def _is_numbered_header(row: Row, known: Callable[[str], bool] | None) -> bool:

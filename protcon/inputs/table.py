@@ -1,15 +1,18 @@
 """Splits text into rows of cells, whatever separates them."""
 
 import csv
+import gc
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from protcon.inputs.hints import Hints
 from protcon.inputs.names import count, quote
-from protcon.inputs.numerals import GAP, is_number
+from protcon.inputs.numerals import GAP, check_points, is_number, parse_numbers
 from protcon.inputs.separators import SPACE, find_separator
+from protcon_core.arrays import Floats
 from protcon_core.errors import InputError
 
 _SPARE_LINES = 10_000
@@ -38,9 +41,15 @@ class Table:
     def at(self, row: Row) -> str:
         return f"{self.source}, line {row.line}"
 
+    def numbers(self, cells: Sequence[str], place: Callable[[int], str]) -> Floats:
+        if self.separator == ";" and self.decimal is None:
+            check_points(cells, place)
+        return parse_numbers(cells, self.decimal, place)
+
     def with_decimal_commas(self) -> "Table":
         """The other reading of a comma in doubt."""
-        rows = [Row(row.line, [",".join(row.cells)]) for row in self.rows]
+        with _uncollected():
+            rows = [Row(row.line, [",".join(row.cells)]) for row in self.rows]
         return replace(self, rows=rows, decimal="comma", comma_in_doubt=False)
 
     def comma_error(self) -> InputError:
@@ -69,19 +78,32 @@ def split_table(text: str, source: str, hints: Hints, notes: list[str], most_row
         numbers, lines, separator, doubt = numbers[1:], lines[1:], told[1], False
     else:
         separator, doubt = find_separator(lines, hints.decimal) if lines else (SPACE, False)
-    if separator == SPACE:
-        rows = list(map(Row, numbers, _spaced(lines, text)))
-    elif '"' in text:
-        rows = list(_quoted(numbers, lines, separator, source))
-    else:
-        cells = (list(map(str.strip, line.split(separator))) for line in lines)
-        rows = list(map(Row, numbers, cells))
+    with _uncollected():
+        if separator == SPACE:
+            rows = list(map(Row, numbers, _spaced(lines, text)))
+        elif '"' in text:
+            rows = list(_quoted(numbers, lines, separator, source))
+        else:
+            cells = (list(map(str.strip, line.split(separator))) for line in lines)
+            rows = list(map(Row, numbers, cells))
     rows = _trimmed(rows)
     if not rows:
         raise InputError(f"{source} is empty, or holds only comments. Check how it was saved.")
     # Bare commas between cells show that they are not decimal marks, whatever other files use.
     decimal = "point" if separator == "," and '"' not in text else hints.decimal
     return Table(source, rows, comments, separator, decimal, doubt)
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Rows form no cycles, and searching a million new ones for any takes most of the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _lines(text: str, source: str, notes: list[str]) -> tuple[list[int], list[str], list[str]]:

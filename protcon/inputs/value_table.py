@@ -20,7 +20,9 @@ from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, listing
 
 _STEP_TITLE = re.compile(
-    r"|t|(time|date|epoch|step|tick|index|id|coord|dim|agent|node).{0,8}", re.I
+    r"|t|(time(stamp)?|date(time)?|epoch|step|tick|index|id|coord(inate)?|dim(ension)?|agent|node)"
+    r"([\W_]\D*)?",
+    re.IGNORECASE,
 )
 _LAYOUT = "Say which with --layout rows or --layout columns."
 
@@ -111,9 +113,10 @@ def _id_column(sheet: Sheet, roster: Roster, hints: Hints) -> tuple[Ids, int]:
         if n == 0 and (sheet.title(0) or "").lower() == "x" and not hints.ids:
             continue
         if n == 0 or titled or sheet.holds_words(n):
-            # An untitled index is no more than a hint that the column holds ids.
-            sure = titled and (bool(sheet.title(n)) or hints.ids is not False)
-            best = max(best, (_ids(sheet.column(n), roster, hints.ids, sure), -n))
+            cells = sheet.column(n)
+            # With --no-ids, a title like `sensor` stands above readings unless they are the agents.
+            sure = titled and (hints.ids is not False or roster.is_listed_by(cells))
+            best = max(best, (_ids(cells, roster, hints.ids, sure), -n))
     return best[0], -best[1]
 
 
@@ -152,7 +155,7 @@ def _match(sheet: Sheet, roster: Roster, hints: Hints, notes: list[str]) -> Floa
         numeric = sheet.header is None and not start
         if down == Ids.ALL or (numeric and rows_fit and len(roster.agents) > 1):
             raise InputError(f"{source} may have one row or one column an agent. {_LAYOUT}")
-    if across > max(down, Ids.PERHAPS) or (across > down and not rows_fit):
+    if across > down and (across > Ids.PERHAPS or not rows_fit or hints.layout == "columns"):
         advice = " If that row holds values, use --no-ids." if across == Ids.PERHAPS else ""
         return _by_column(below, start, None, roster, notes, advice)
     if down > Ids.NO:
@@ -161,7 +164,9 @@ def _match(sheet: Sheet, roster: Roster, hints: Hints, notes: list[str]) -> Floa
                 f"{source}: the first column may hold ids, with one row an agent, or the first "
                 "agent's value, with one column an agent. Use --ids, or --layout columns."
             )
-        advice = " If that column is a coordinate, use --no-ids." if down == Ids.PERHAPS else ""
+        advice = (
+            "" if sheet.holds_words(column) else " If the column is a coordinate, use --no-ids."
+        )
         if sheet.header is None and not roster.knows(sheet.column(column)[0]):
             advice += " If the first row is a header, use --header."
         places = [sheet.table.at(row) for row in sheet.body]
@@ -226,13 +231,18 @@ def _by_column(
     advice: str = "",
 ) -> Floats:
     source, wanted, top = sheet.table.source, set(roster.agents), sheet.header
+    columns: Sequence[int] = range(start, sheet.width)
     if order is None and top is not None:
-        cells = top.cells[start:] + [""] * (sheet.width - len(top.cells))
-        places = [f"{sheet.table.at(top)}, column {n + 1}" for n in range(start, sheet.width)]
-        order, how = roster.identify(cells, places, advice), f"by the ids in line {top.line}"
+        titles = {n: sheet.title(n) or "" for n in columns}
+        spare = [n for n in columns if not roster.knows(titles[n]) and sheet.is_spare(n)]
+        sheet.note_ignored(spare, notes)
+        columns = sorted(set(columns) - set(spare))
+        places = [f"{sheet.table.at(top)}, column {n + 1}" for n in columns]
+        order = roster.identify([titles[n] for n in columns], places, advice)
+        how = f"by the ids in line {top.line}"
     else:
         how = f"in the order {listing(order or (), 3)}"
-    owners = {n: name for n, name in enumerate(order or (), start) if name in wanted}
+    owners = {n: name for n, name in zip(columns, order or (), strict=True) if name in wanted}
     if not owners:
         return roster.assemble(source, [])
     numbers = sheet.numbers(

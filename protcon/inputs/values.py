@@ -95,7 +95,7 @@ def _load(path: Path, hints: Hints, notes: list[str]) -> object:
 def _table_value(table: Table, hints: Hints, notes: list[str]) -> Floats:
     if table.comma_in_doubt and hints.decimal != "point":
         # Several rows of two numbers would be no value at all.
-        if hints.decimal is None and len(find_sheet(table, []).body) == 1:
+        if hints.decimal is None and len(table.rows) < 100 and len(find_sheet(table, []).body) == 1:
             raise table.comma_error()
         notes.append(f"{table.source}: its commas were read as decimal marks.")
         table = table.with_decimal_commas()

@@ -1,0 +1,54 @@
+import pytest
+
+from protcon.inputs.hints import Hints
+from protcon.inputs.positions import read_positions
+from protcon_core.errors import InputError
+
+POINTS = [[0.5, 2], [3, 4], [5, -6]]
+
+
+@pytest.fixture
+def read(saved):
+    def read(content, **hints):
+        names, points = read_positions(saved(content), Hints(**hints), [])
+        return " ".join(names), points.tolist()
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        ("3 5 -6\n1 0.5 2\n2 3 4\n", "1 2 3"),
+        ("r10,5,-6\nr1,0.5,2\nr2,3,4\n", "r1 r2 r10"),
+        ("Lab\nY;X;battery;mote\n2;0,5;90;7\n4;3;80;8\n-6;5;70;20\n", "7 8 20"),
+        ("0.5 2\n3 4\n5 -6\n", "0 1 2"),
+        ("x,y\n0.5,2\n3,4\n5,-6\n", "0 1 2"),
+    ],
+)
+def test_every_spelling_gives_the_same_positions(read, content, names):
+    assert read(content) == (names, POINTS)
+
+
+def test_whole_first_column_needs_the_option(read):
+    content = "7 0.5 2\n9 3 4\n20 5 -6\n"
+    with pytest.raises(InputError, match="--ids or --no-ids"):
+        read(content)
+    assert read(content, ids=True) == ("7 9 20", POINTS)
+    assert read(content, ids=False) == ("0 1 2", [[7, 0.5, 2], [9, 3, 4], [20, 5, -6]])
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("a 1 2\nb 3 nan\n", "line 2, agent b: 'nan'"),
+        ("a one 2\nb 3 4\nc 5 6\n", "line 1, agent a: 'one'"),
+        ("a 1 2\nb 3\nc 5 6\n", "line 2, agent b"),
+        ("a 1 2\na 3 4\n", "line 2: agent a stands twice"),
+        ("a 1 2 3 4\nb 1 2 3 4\n", "4 coordinates"),
+        ("1 .5 1\n2 .5 2\n2 .5 3\n4 .5 4\n", "--ids or --no-ids"),
+    ],
+)
+def test_bad_positions_are_refused(read, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(content)
