@@ -80,7 +80,7 @@ def diameter(graph: Graph) -> int:
     while size and upper.max() > longest:
         if sweeps == _SWEEPS and longest * len(arcs) <= _FLOOD_STEPS:
             return _flood(size, arcs)
-        # By turns an agent far out, which raises `longest`, and a central one, which lowers `upper`.
+        # By turns an agent far out, to raise `longest`, and a central one, to lower `upper`.
         start = np.where(lower < upper, lower, size).argmin() if sweeps % 2 else upper.argmax()
         distance = hops(neighbours, int(start))
         if distance.min() < 0:

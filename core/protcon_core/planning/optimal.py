@@ -1,13 +1,16 @@
 """The symmetric weights that mix fastest, from a semidefinite program."""
 
 import warnings
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from protcon_core.arrays import Flags, Floats
 from protcon_core.errors import InputError
 
-MAX_OPTIMAL_AGENTS = 64
+MAX_OPTIMAL_AGENTS = 60
+"""The solver's time grows about as N⁵; docs/protocols.md has the figures."""
 _NEGLIGIBLE = 1e-6
 """The solver leaves weights below this on links that the optimum does not use."""
 
@@ -50,15 +53,18 @@ def _solve(incidence: Floats) -> Floats:
     kappa, bound = cvxpy.Variable(links, nonneg=True), cvxpy.Variable()
     identity = np.eye(size)
     deviation = identity - 1 / size - (laplacians @ kappa).reshape((size, size), order="C")
-    problem = cvxpy.Problem(
+    problem: Any = cvxpy.Problem(
         cvxpy.Minimize(bound),
         [
-            abs(incidence) @ kappa <= 1,
+            cvxpy.diag(deviation) >= -1 / size,
             deviation << bound * identity,
             deviation >> -bound * identity,
         ],
     )
-    with warnings.catch_warnings():
+    # An answer that the solver calls inaccurate will do: its rate is computed afresh anyway.
+    with warnings.catch_warnings(), suppress(cvxpy.SolverError):
         warnings.simplefilter("ignore")
         problem.solve(solver=cvxpy.CLARABEL)
+    if kappa.value is None:
+        raise InputError("the solver found no optimal weights. Use --weights metropolis.")
     return np.asarray(kappa.value, dtype=np.float64)

@@ -48,8 +48,8 @@ class _Scaled:
 def safe_rate(weights: Floats, influence: Floats, lambda2: float) -> float:
     """An r that holds for all t, rounding aside; 1 if none is found.
 
-    It is conservative: never below the least such r, and above it by at most about 1/n of 1 − r,
-    where n is `_resolution`. That costs about log₂(1 + 1/n) bits.
+    It is conservative: never below the least such r, and above it by at most about 2/n of 1 − r,
+    where n is `_resolution`. Rounding the strides and stopping at a finite m each cost 1/n.
     """
     size = len(weights)
     resolution = _resolution(size)
@@ -58,17 +58,19 @@ def safe_rate(weights: Floats, influence: Floats, lambda2: float) -> float:
     change = _Scaled.of(weights - np.eye(size))
     # Strides s with their Aˢ, doubling up to the horizon m. Dropping the shortest bounds the work.
     powers = deque([(1, _Scaled.of(weights - influence))], maxlen=resolution.bit_length() + 1)
-    # f(0) ≤ 4 holds for any r, so the walk starts with tick 0 vouched for.
-    tick, stride, term = 0, 1, change @ change
-    leap = powers[0][1]
+    tick, term = 0, change @ change
     while (horizon := powers[-1][0]) <= _LONGEST:
-        while tick + stride < horizon:
-            tick, term = tick + stride, term @ leap
-            log_excess = term.log_norm - log_allowance
-            # The longest stride that needs no larger r, or else the shortest.
-            free = (p for p in reversed(powers) if log_excess <= (tick + p[0] - 1) * log_rate)
+        # f(tick) alone vouches for every tick up to `reach`.
+        while (reach := (term.log_norm - log_allowance) / log_rate) < horizon - 1:
+            # Take the longest stride that needs no larger r, or else the shortest, and raise r.
+            free = (p for p in reversed(powers) if tick + p[0] - 1 <= reach)
             stride, leap = next(free, powers[0])
-            log_rate = max(log_rate, log_excess / (tick + stride - 1))
+            last = min(tick + stride, horizon) - 1
+            if last > reach:
+                log_rate = (term.log_norm - log_allowance) / last
+            if last == horizon - 1:
+                break
+            tick, term = tick + stride, term @ leap
         power = powers[-1][1]
         log_tail = power.log_norm / horizon
         if log_tail <= log_rate * (1 - 1 / resolution):
@@ -79,4 +81,4 @@ def safe_rate(weights: Floats, influence: Floats, lambda2: float) -> float:
 
 def _resolution(size: int) -> int:
     """The most products spent on each doubling of t. Each costs N³."""
-    return 1024 if size <= 100 else 128 if size <= 400 else 16
+    return 1024 if size <= 100 else 64 if size <= 500 else 8
