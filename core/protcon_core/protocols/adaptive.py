@@ -1,69 +1,167 @@
-"""Consensus with a quantizer that finds its own scale."""
+"""Consensus on the exact target in 1 to 32 bits, with a quantizer that finds its own scale."""
 
 import numpy as np
 
 from protcon_core.arrays import Floats
+from protcon_core.limits import MAX_MAGNITUDE
+from protcon_core.packing import index_type
 from protcon_core.parameters import Parameters
+from protcon_core.protocols.adaptive_tuning import Tuning, choose_tuning
 from protcon_core.protocols.base import Code, Protocol, Track, Value, ticks_to_shrink
-from protcon_core.protocols.quantizer import clamp_floor
 
-CEILING = 2.0**400
+GRAIN = 2.0**-54
+"""The scale gains this times |x̂| a tick, so it never sinks below the steps that x̂ can take."""
+FLOOR = 2.0**-80
+"""The scale never shrinks below this times the range's width, even where x̂ is 0."""
+SMALLEST = 2.0**-500
+CEILING = 2.0**360
+"""With the scale between these two, no indices can make a sum or a quotient overflow."""
+PERIOD = 65_521
+STRIDE = 40_503
+"""The dither at tick k follows STRIDE·k² mod PERIOD, a prime."""
 
 
 class AdaptiveTrack(Track):
+    """A listener moves `public`, `scale`, `step` and `trend`. The rest only the agent knows."""
+
     def __init__(self, zero: Value, middle: float, scale: float) -> None:
         super().__init__(zero + middle)
         self.scale: Value = zero + scale
-        self.level: Value = zero + 0.0
+        """s: the next index covers the predicted step ± s."""
+        self.step: Value = zero + 0.0
+        """d: x̂'s last step."""
+        self.trend: Value = zero + 0.0
+        """t: the levels so far, each counting half as much as the next."""
         self.true: Value = zero + 0.0
+        """x."""
+        self.velocity: Value = zero + 0.0
+        """v: x's last step."""
+        self.carry: Value = zero + 0.0
+        """c: what rounding has kept out of x so far."""
 
 
 class Adaptive(Protocol):
-    """x̂ += Q(x − x̂) and x += g·pull, where Q's scale follows the indices already sent."""
+    """The true state x is kept apart from its public copy x̂, which chases it b bits a tick.
+
+        v = m·v + g·pull     x += v                  the agent alone
+        ℓ = Q((x + h·v − x̂ − a·d) / s)               one of 2^b even levels in [−1, 1], dithered
+        d = a·d + ℓ·s        x̂ += d                  the agent and its listeners
+        t = t/2 + ℓ          s *= α + γ·|t|
+
+    Pulls are made of public copies alone, so wᵀpull = 0 and wᵀx is conserved whatever Q does, as
+    in CHOCO-GOSSIP (Koloskova, Stich and Jaggi, 2019). It assumes that listeners lose no frame.
+    Convergence is measured, not proven. docs/adaptive.md fixes the order of the operations.
+    """
 
     quantized = True
     needs_range = False
-    patience = 10
+    patience = 20
 
     def __init__(self, parameters: Parameters) -> None:
         super().__init__(parameters)
-        if parameters.bits > 32 or len(parameters.tuning) != 1 or not 0 < parameters.tuning[0] <= 1:
-            raise ValueError("malformed tuning or bits for the adaptive protocol")
+        if parameters.bits > 32:
+            raise ValueError("the adaptive protocol takes 1 to 32 bits")
+        self.tuning = Tuning.checked(parameters.tuning)
         self.half = float(1 << parameters.bits - 1)
-        self.floor = max(2.0**-50 * parameters.magnitude, 2.0**-900)
+        self.top = 2.0 * self.half - 1.0
+        self.cell = 1.0 / self.half
+        self.sway = min(parameters.bits, 4) / 4.0
+        """The dither's width in cells. With few cells, a whole one would waste the range."""
+        self._set_dither()
+        self.floor = max(FLOOR * (parameters.hi - parameters.lo), SMALLEST)
 
     def track(self, zero: Value) -> AdaptiveTrack:
         lo, hi = self.parameters.lo, self.parameters.hi
-        return AdaptiveTrack(zero, (lo + hi) / 2, max((hi - lo) / 2, self.floor))
+        return AdaptiveTrack(zero, (lo + hi) / 2.0, max((hi - lo) / 2.0, self.floor))
 
     def speak(self, own: AdaptiveTrack, pull: Value) -> Code:
-        own.true += pull * self.parameters.tuning[0] if self.tick else pull
-        position = ((own.true - own.public) / own.scale + 1.0) * self.half
-        index, _ = clamp_floor(position, self.parameters.bits)
-        self.hear(own, index)
+        if self.tick:
+            self._move(own, pull)
+        else:
+            own.true += pull
+        own.step *= self.tuning.prediction
+        position = own.true - own.public
+        position += own.velocity * self.tuning.lead
+        position -= own.step
+        position /= own.scale
+        position *= self.half
+        position += self.centre
+        index: Code
+        if type(position) is float:
+            index = int(0.0 if position < 0.0 else self.top if position > self.top else position)
+        else:
+            index = position.clip(0.0, self.top, position).astype(index_type(self.parameters.bits))
+        self._follow(own, index)
         return index
 
     def hear(self, track: AdaptiveTrack, code: Code) -> None:
-        level = (code + 0.5) / self.half - 1.0
-        track.public += level * track.scale
-        if self.parameters.bits == 1:
-            scale = track.scale * (0.7 + 0.6 * abs(level + track.level))
-        else:
-            scale = track.scale * (0.475 + 1.5 * abs(level))
-        track.level = level
-        if type(scale) is float:
-            track.scale = min(max(scale, self.floor), CEILING)
-        else:
-            track.scale = np.clip(scale, self.floor, CEILING)
+        track.step *= self.tuning.prediction
+        self._follow(track, code)
+
+    def _move(self, own: AdaptiveTrack, pull: Value) -> None:
+        pull *= self.tuning.gain
+        own.velocity *= self.tuning.momentum
+        own.velocity += pull
+        # Rounds a dying velocity off before it can decay into slow denormal numbers.
+        own.velocity += self.floor
+        own.velocity -= self.floor
+        # Kahan's sum: without it x would lose up to half a last digit every tick, for ever.
+        own.carry += own.velocity
+        moved = own.true + own.carry
+        own.true -= moved
+        own.carry += own.true
+        own.true = moved
+
+    def _follow(self, track: AdaptiveTrack, index: Code) -> None:
+        """With the predicted step in `step`: move x̂, and choose the next scale."""
+        level = index * self.cell
+        level += self.lowest
+        if not self.tick:
+            # This step is from a guess to a value, and says nothing of the steps to come.
+            track.public += level * track.scale
+            track.scale *= 2.0
+            return
+        track.trend *= 0.5
+        track.trend += level
+        level *= track.scale
+        track.step += level
+        track.public += track.step
+        scale = abs(track.trend)
+        scale *= self.tuning.growth
+        scale += self.tuning.decay
+        scale *= track.scale
+        grain = abs(track.public)
+        grain *= GRAIN
+        scale += grain
+        if type(scale) is not float:
+            np.clip(scale, self.floor, CEILING, out=scale)
+        elif not self.floor <= scale <= CEILING:
+            scale = self.floor if scale < self.floor else CEILING
+        track.scale = scale
+
+    def advance(self) -> None:
+        self.tick += 1
+        self._set_dither()
+
+    def _set_dither(self) -> None:
+        """Shift the cells by a public amount. Fixed cells let agents lock into growing cycles."""
+        middle = PERIOD // 2
+        draw = (STRIDE * self.tick * self.tick + middle) % PERIOD - middle
+        self.centre = self.half + draw / PERIOD * self.sway
+        """Where a residual of 0 falls among the cells."""
+        self.lowest = (0.5 - self.centre) * self.cell
+        """The level of index 0."""
 
     def state(self, own: AdaptiveTrack) -> Value:
         return own.true
 
     def span(self, own: AdaptiveTrack) -> Value:
+        """2s. Once the agent has spoken, that is the width for its next index."""
         return 2.0 * own.scale
 
     def escape(self) -> float:
-        return 2.0**380
+        """The range bounds nothing here, so only the limit on all values does."""
+        return 2.0**20 * MAX_MAGNITUDE
 
     @classmethod
     def default_bits(cls, agents: int, rate: float) -> int:
@@ -71,8 +169,17 @@ class Adaptive(Protocol):
 
     @classmethod
     def tune(cls, weights: Floats, lambda2: float, bits: int) -> tuple[float, ...]:
-        return (0.25 if bits == 1 else 1.0,)
+        return tuple(choose_tuning(weights, bits, _rehearsal))
 
     def expected_ticks(self, gap: float) -> int:
-        rate = 1 - self.parameters.tuning[0] * (1 - self.parameters.rate)
-        return ticks_to_shrink(self.parameters.hi - self.parameters.lo, gap, max(rate, 0.9))
+        # A range far narrower than the values must not leave too low a tick limit.
+        width = max(self.parameters.hi - self.parameters.lo, 1e3 * gap)
+        return ticks_to_shrink(width, gap, self.tuning.rate)
+
+
+def _rehearsal(bits: int, tuning: Tuning) -> Adaptive:
+    """The protocol on [−1, 1], with a tuning whose fields hold one number a coordinate."""
+    first = tuple(float(field[0]) for field in tuning)
+    protocol = Adaptive(Parameters("adaptive", bits, -1.0, 1.0, 1, 0.0, tuning=first))
+    protocol.tuning = tuning
+    return protocol
