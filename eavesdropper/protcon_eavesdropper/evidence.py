@@ -14,9 +14,6 @@ from protcon_eavesdropper.heard import Heard
 from protcon_eavesdropper.readers import READERS
 from protcon_eavesdropper.readers.base import UNIFORM, Fit, Series
 
-CHUNK = 2**16
-"""Numbers read at once, few enough to stay in the processor's cache."""
-
 
 class Evidence:
     """A capture, and the ticks at which states are wanted.
@@ -74,7 +71,7 @@ class Evidence:
 
     def parts(self) -> Iterator[slice]:
         """The agents, a few at a time."""
-        step = max(1, CHUNK // (self.length * self.coordinates))
+        step = max(1, self.reader.chunk // (self.length * self.coordinates))
         return (slice(first, first + step) for first in range(0, self.agents, step))
 
     def series(self, values: NDArray[Any], part: slice) -> tuple[NDArray[Any], Flags]:

@@ -11,6 +11,8 @@ from protcon_core.parameters import Parameters
 
 MAX_CELLS = 8_000_000
 """Ticks × agents × coordinates to work on. Past it, later coordinates are left out."""
+SET_UP = 500
+"""However short a run, a coordinate costs as much as this many ticks."""
 MAX_ESTIMATES = 2_000_000
 """Numbers in one estimate. Past it, states are estimated at a sample of the ticks."""
 
@@ -31,7 +33,7 @@ class Heard:
 
 
 def coordinates_within_budget(ticks: int, agents: int, coordinates: int) -> int:
-    return max(1, min(coordinates, MAX_CELLS // max(1, ticks * agents)))
+    return max(1, min(coordinates, MAX_CELLS // (max(ticks, SET_UP) * agents)))
 
 
 def sample_ticks(shape: tuple[int, ...]) -> Integers:

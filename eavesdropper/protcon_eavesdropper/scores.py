@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from protcon_core.arrays import Floats
 from protcon_core.parameters import Parameters
@@ -35,8 +36,6 @@ class Score:
         mean = float(scores.mean())
         if len(scores) == 1:
             return cls(mean, None, rms)
-        from scipy.special import stdtrit  # Slow to import, and a single trial does without.
-
         half = float(stdtrit(len(scores) - 1, 0.975) * scores.std(ddof=1) / len(scores) ** 0.5)
         return cls(mean, (max(0.0, mean - half), mean + half), rms)
 

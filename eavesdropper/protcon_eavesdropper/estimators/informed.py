@@ -3,14 +3,19 @@
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from protcon_core.arrays import Floats
+from protcon_core.lockstep import Lockstep
 from protcon_eavesdropper import dynamics
+from protcon_eavesdropper.decoding import decode
 from protcon_eavesdropper.estimators.pooled import population
 from protcon_eavesdropper.evidence import Evidence
 from protcon_eavesdropper.readers.linear import LinearReader
 
 DESIGN_CELLS = 4_000_000
+DECODED_COORDINATES = 16
+"""Under `adaptive` each takes a search of its own. Later ones start from the guess of `pooled`."""
 BAND_WORK = 2 * 10**8
 """Ticks × agents³ that the fit of the rounding may take."""
 
@@ -20,20 +25,43 @@ def estimate(evidence: Evidence) -> Floats | None:
     weights, reader = evidence.weights, evidence.reader
     if weights is None:
         return None
-    if not evidence.audible.any() or not isinstance(reader, LinearReader):
+    if not evidence.audible.any():
         return evidence.made["pooled"].copy()
     spread = reader.unit * np.sqrt(population(evidence)[1])
     operator: Any = weights
     if evidence.agents > dynamics.MAX_DENSE_AGENTS:
-        from scipy.sparse import csr_array  # Slow to import, and small networks do without.
-
         operator = csr_array(weights)
     try:
+        if not isinstance(reader, LinearReader):
+            return _rerun(evidence, weights, _decoded(evidence, operator, spread))
         start = _start(evidence, reader, operator, spread)
     except np.linalg.LinAlgError:
         return evidence.made["pooled"].copy()
     opening = _opening(evidence, reader, weights, start, float(spread.max()))
     return evidence.settle(_run(evidence, reader, operator, opening), evidence.alone)
+
+
+def _decoded(evidence: Evidence, operator: Any, spread: Floats) -> Floats:
+    heard, start = evidence.heard, np.array(evidence.made["pooled"][0])
+    for n in range(min(evidence.coordinates, DECODED_COORDINATES)):
+        codes = heard.codes[:, :, n]
+        start[:, n] = decode(
+            heard.parameters, operator, codes, heard.readable, start[:, n], spread[n]
+        )
+    return start
+
+
+def _rerun(evidence: Evidence, weights: Floats, start: Floats) -> Floats:
+    """The protocol itself, from these initial values."""
+    network, states = Lockstep(evidence.parameters, weights, start), np.empty(evidence.shape)
+    for row, wanted in enumerate(evidence.ticks.tolist()):
+        while network.protocol.tick <= wanted:
+            network.tick()
+        states[row] = network.states
+        if row % 16 == 15 and np.ptp(states[row], axis=0).max() <= 1e-15 * abs(start).max():
+            states[row:] = states[row]
+            break
+    return states
 
 
 def _told(evidence: Evidence, reader: LinearReader, first: int, end: int) -> Floats:

@@ -1,5 +1,6 @@
 """What each protocol's frames say about the agent that sent them."""
 
+from protcon_eavesdropper.readers.adaptive import AdaptiveReader
 from protcon_eavesdropper.readers.base import Reader
 from protcon_eavesdropper.readers.classic import ClassicReader
 from protcon_eavesdropper.readers.innovations import BiccReader, IccReader
@@ -8,4 +9,5 @@ READERS: dict[str, type[Reader]] = {
     "classic": ClassicReader,
     "icc": IccReader,
     "bicc": BiccReader,
+    "adaptive": AdaptiveReader,
 }

@@ -52,6 +52,8 @@ class Reader(ABC):
 
     idealised: ClassVar[bool] = False
     """Whether the paper's estimator needs more than the capture."""
+    chunk: ClassVar[int] = 2**16
+    """Numbers to read at once: few enough for the cache, or many if ticks are a Python loop."""
 
     def __init__(self, parameters: Parameters, ticks: int) -> None:
         self.parameters = parameters
