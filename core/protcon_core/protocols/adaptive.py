@@ -9,16 +9,20 @@ from protcon_core.parameters import Parameters
 from protcon_core.protocols.adaptive_tuning import Tuning, choose_tuning
 from protcon_core.protocols.base import Code, Protocol, Track, Value, ticks_to_shrink
 
-GRAIN = 2.0**-54
-"""The scale gains this times |x̂| a tick, so it never sinks below the steps that x̂ can take."""
+UPKEEP = 4
+"""The guards against rounding and overflow run once in this many ticks, to save time."""
+GRAIN = 2.0**-52
+"""The scale then gains this times |x̂|, so it does not sink below the steps that x̂ can take."""
 FLOOR = 2.0**-80
-"""The scale never shrinks below this times the range's width, even where x̂ is 0."""
-SMALLEST = 2.0**-500
+"""The scale is kept above this times the range's width, even where x̂ is 0."""
+SMALLEST = 2.0**-300
 CEILING = 2.0**360
-"""With the scale between these two, no indices can make a sum or a quotient overflow."""
+"""With the scale kept between these two, no indices can make a sum or a quotient overflow."""
 PERIOD = 65_521
 STRIDE = 40_503
 """The dither at tick k follows STRIDE·k² mod PERIOD, a prime."""
+OPENING_TICKS = 6
+"""About how long the scales take to find their level."""
 
 
 class AdaptiveTrack(Track):
@@ -62,6 +66,7 @@ class Adaptive(Protocol):
         if parameters.bits > 32:
             raise ValueError("the adaptive protocol takes 1 to 32 bits")
         self.tuning = Tuning.checked(parameters.tuning)
+        self.index_type = index_type(parameters.bits)
         self.half = float(1 << parameters.bits - 1)
         self.top = 2.0 * self.half - 1.0
         self.cell = 1.0 / self.half
@@ -86,11 +91,9 @@ class Adaptive(Protocol):
         position /= own.scale
         position *= self.half
         position += self.centre
-        index: Code
-        if type(position) is float:
-            index = int(0.0 if position < 0.0 else self.top if position > self.top else position)
-        else:
-            index = position.clip(0.0, self.top, position).astype(index_type(self.parameters.bits))
+        position = _clamp(position, 0.0, self.top)
+        index = int(position) if type(position) is float else position.astype(self.index_type)
+        del position
         self._follow(own, index)
         return index
 
@@ -102,9 +105,10 @@ class Adaptive(Protocol):
         pull *= self.tuning.gain
         own.velocity *= self.tuning.momentum
         own.velocity += pull
-        # Rounds a dying velocity off before it can decay into slow denormal numbers.
-        own.velocity += self.floor
-        own.velocity -= self.floor
+        if not self.tick % UPKEEP:
+            # Rounds a dying velocity off before it can decay into slow denormal numbers.
+            own.velocity += self.floor
+            own.velocity -= self.floor
         # Kahan's sum: without it x would lose up to half a last digit every tick, for ever.
         own.carry += own.velocity
         moved = own.true + own.carry
@@ -114,7 +118,8 @@ class Adaptive(Protocol):
 
     def _follow(self, track: AdaptiveTrack, index: Code) -> None:
         """With the predicted step in `step`: move x̂, and choose the next scale."""
-        level = index * self.cell
+        level = index.astype(np.float64) if isinstance(index, np.ndarray) else index
+        level *= self.cell
         level += self.lowest
         if not self.tick:
             # This step is from a guess to a value, and says nothing of the steps to come.
@@ -126,18 +131,14 @@ class Adaptive(Protocol):
         level *= track.scale
         track.step += level
         track.public += track.step
-        scale = abs(track.trend)
-        scale *= self.tuning.growth
-        scale += self.tuning.decay
-        scale *= track.scale
-        grain = abs(track.public)
-        grain *= GRAIN
-        scale += grain
-        if type(scale) is not float:
-            np.clip(scale, self.floor, CEILING, out=scale)
-        elif not self.floor <= scale <= CEILING:
-            scale = self.floor if scale < self.floor else CEILING
-        track.scale = scale
+        del level  # The next array then takes its memory, which is still in the cache.
+        factor = abs(track.trend)
+        factor *= self.tuning.growth
+        factor += self.tuning.decay
+        track.scale *= factor
+        if not self.tick % UPKEEP:
+            track.scale += abs(track.public) * GRAIN
+            track.scale = _clamp(track.scale, self.floor, CEILING)
 
     def advance(self) -> None:
         self.tick += 1
@@ -174,7 +175,14 @@ class Adaptive(Protocol):
     def expected_ticks(self, gap: float) -> int:
         # A range far narrower than the values must not leave too low a tick limit.
         width = max(self.parameters.hi - self.parameters.lo, 1e3 * gap)
-        return ticks_to_shrink(width, gap, self.tuning.rate)
+        return OPENING_TICKS + ticks_to_shrink(width, gap, self.tuning.rate)
+
+
+def _clamp(value: Value, low: float, high: float) -> Value:
+    """An array is changed in place."""
+    if type(value) is float:
+        return low if value < low else high if value > high else value
+    return value.clip(low, high, value)
 
 
 def _rehearsal(bits: int, tuning: Tuning) -> Adaptive:

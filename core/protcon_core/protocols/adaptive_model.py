@@ -9,14 +9,15 @@ of I − L with eigenvalue μ, one unit of error comes back to the quantizer as 
 All shrinks by ρ a tick if, in every mode, the poles lie within ρ and D·Σₖ₌₁ |hₖ|²/ρ²ᵏ < 1.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from protcon_core.arrays import Floats
 
-Modes = NDArray[np.inexact[Any]]
+Modes: TypeAlias = NDArray[Any]
+"""Real where L is symmetric, and else complex."""
 
 _POPULATION = 48
 _DIRECTIONS = 12
@@ -88,7 +89,7 @@ def fastest_steps(modes: Modes, noise: float) -> Floats:
         i, j, k = rng.integers(_POPULATION, size=(3, _POPULATION))
         leaders = genes[rates.argsort()[k // 5]]
         tried = genes + 0.7 * (leaders - genes + genes[i] - genes[j])
-        tried = tried.clip([-12, -9, 0, -0.9], [2, 0.4, 8, 0.9])
+        tried = tried.clip([-12, -9, 0, -0.6], [2, 0.4, 8, 0.3])
         tried_rates = model_rate(steps(tried), outer, noise)
         better = tried_rates < rates
         genes[better], rates[better] = tried[better], tried_rates[better]

@@ -22,9 +22,9 @@ _FEW_BITS = {
 """Bits: D, α − 0.7ρ and γ. Fitted to runs on a dozen graphs; D was then raised for safety."""
 _PLAIN_GAINS = (1.0, 0.8, 0.6, 0.4, 0.25, 0.1)
 _DRAWS = 4
-"""Sets of made-up values on which each candidate is rehearsed: a step, spikes, and two at random."""
+"""Each candidate is rehearsed on a step, on spikes, and on two sets of random values."""
 _AGREED = 1e-6
-_SURGE = 20.0
+_SURGE = 100.0
 """A rehearsal fails if its spread grows past this: rounding in such a surge shifts the target."""
 
 
@@ -57,8 +57,8 @@ class Tuning(NamedTuple):
             and -1 < tuning.momentum < 1
             and 0 <= tuning.lead <= 2**12
             and -1 < tuning.prediction < 1
-            and 0 < tuning.decay < 1
-            and 0 < tuning.growth <= 2**12
+            and 2**-12 <= tuning.decay < 1
+            and 0 < tuning.growth <= 16
             and 0 <= tuning.rate <= 1
         ):
             raise ValueError("the adaptive protocol's tuning is out of range")
@@ -84,15 +84,15 @@ def choose_tuning(
         (best,) = complete(fastest_steps(modes, noise)[None])
         if best.rate < 1:
             return best
-    bold = fastest_steps(modes, max(1.2 * noise, 0.02))
-    tamed = [bold * [share, share, 1, 1] for share in (1.0, 0.8, 0.5)]
+    bold = fastest_steps(modes, max(1.1 * noise, 0.03))
+    tamed = [bold, bold * [0.6, 1, 1, 1], bold * [0.7, 0.7, 1, 1]]
     plain = [[gain, 0.0, 0.0, -0.25 if bits > 1 else 0.0] for gain in _PLAIN_GAINS]
     candidates = complete(np.array([*tamed, *plain]))
     columns = Tuning(*np.repeat(np.array(candidates).T, _DRAWS, axis=1))
     rates = _rehearse(protocol(bits, columns), weights, columns.rate)
     rates = rates.reshape(-1, _DRAWS).max(axis=1)
     if rates.min() < 1:
-        return candidates[rates.argmin()]._replace(rate=float(rates.min()))
+        return candidates[int(rates.argmin())]._replace(rate=float(rates.min()))
     return candidates[-1]
 
 
@@ -131,7 +131,7 @@ def _rehearse(protocol: Protocol, weights: Floats, promised: Floats) -> Floats:
         from scipy.sparse import csr_array  # Slow to import, and small networks do without.
 
         laplacian = csr_array(laplacian)
-    horizon = min(500 + 8 * size, 3000, 100_000_000 // np.count_nonzero(weights))
+    horizon = min(500 + 8 * size, 2000, 100_000_000 // int(np.count_nonzero(weights)))
     draws = np.random.default_rng(0).uniform(-1, 1, (size, _DRAWS))
     draws[:, 0] = np.where(np.arange(size) < size / 2, 1.0, -1.0)
     draws[:, 1] = np.where(np.arange(size) % 25 == 0, 1.0, -1.0)
@@ -154,6 +154,7 @@ def _rehearse(protocol: Protocol, weights: Floats, promised: Floats) -> Floats:
     slope = np.minimum((before - after) / quarter, -np.log(promised))
     left = np.maximum(spreads[-1] - math.log(_AGREED), 0.0)
     ticks = len(spreads) + left / np.maximum(slope, 1e-300)
+    ticks *= np.maximum(1.0, peak / 4) ** 0.1  # A lesser surge is worth a few ticks to avoid.
     rates: Floats = np.exp(math.log(_AGREED / 2) / ticks)
     rates[peak > _SURGE] = 1.0
     return rates
