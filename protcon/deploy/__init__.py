@@ -1,0 +1,1 @@
+"""Files for existing launchers: Compose, Kubernetes, systemd and Slurm."""

@@ -1,0 +1,117 @@
+"""What the launchers' writers share: their settings, their output, and the two command lines.
+
+An agent's id never enters a generated manifest, unit or script. A node is given its rank, and
+learns its id from the coordinator.
+"""
+
+import re
+from dataclasses import dataclass
+from importlib.metadata import version
+
+from protcon.scenarios.saving import SCENARIO
+from protcon_core.errors import InputError
+from protcon_core.net.addresses import Address
+
+DEFAULT_PORT = 5570
+JOIN_SECONDS = 600
+"""Where one launcher starts everything, a process that is this late is not coming."""
+RANK_VARIABLE = "JOB_COMPLETION_INDEX"
+"""One of those that `protcon-node run` takes its rank from."""
+TOKEN = "token"
+USER = 10001
+"""The user and the group of deploy/Dockerfile."""
+STATE = "/var/lib/protcon"
+"""In the image, where it belongs to `USER`."""
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where the run will be. The fields are the options of `protcon deploy`."""
+
+    port: int = DEFAULT_PORT
+    image: str | None = None
+    host: str | None = None
+    bin: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.image is not None and not re.fullmatch(r"[A-Za-z0-9][\w./:@-]*", self.image, re.A):
+            raise InputError(f"--image {self.image!r} is no image name. Write REPOSITORY:TAG.")
+        if self.host is not None and (
+            not re.fullmatch(
+                r"[A-Za-z0-9][\w.-]*|[0-9A-Fa-f.]*(:[0-9A-Fa-f.]*){2,}", self.host, re.A
+            )
+            or Address(self.host, 0).is_wildcard
+        ):
+            raise InputError(
+                f"--host {self.host!r} is not a host that nodes can call. Give the name or the "
+                "address of the coordinator's machine, with no port."
+            )
+        if self.bin is not None and not (self.bin.startswith("/") and self.bin.isprintable()):
+            raise InputError(f"--bin {self.bin!r} must be a full path, such as /opt/protcon/bin.")
+
+    @property
+    def image_name(self) -> str:
+        return self.image or f"protcon:{version('protcon')}"
+
+    @property
+    def build_step(self) -> str:
+        return f"docker build -f deploy/Dockerfile -t {self.image_name} ."
+
+    def program(self, name: str) -> str:
+        return f"{self.bin.rstrip('/')}/{name}" if self.bin else name
+
+
+@dataclass(frozen=True)
+class Kit:
+    files: dict[str, str]
+    steps: str
+    """What the user does next, from inside the folder."""
+    needs_token: bool = True
+
+
+def coordinator_arguments(
+    site: Site, listen: str, scenario_folder: str, token: str, state: str
+) -> list[str]:
+    return [
+        f"{scenario_folder}/{SCENARIO}",
+        f"--listen={Address(listen, site.port)}",
+        f"--control-port={site.port + 1}",
+        f"--token-file={token}",
+        f"--state-dir={state}",
+        "--json",
+    ]
+
+
+def node_arguments(site: Site, coordinator: str, value: str, token: str, state: str) -> list[str]:
+    return [
+        "run",
+        f"--coordinator={Address(coordinator, site.port)}",
+        f"--value-file={value}",
+        f"--token-file={token}",
+        f"--state-dir={state}",
+        "--json",
+    ]
+
+
+def container_commands(site: Site, coordinator: str, token: str) -> tuple[list[str], list[str]]:
+    """The coordinator's and a node's. A container has an address of its own, so ports repeat."""
+    patience = f"--join-timeout={JOIN_SECONDS}"
+    conduct = coordinator_arguments(site, "0.0.0.0", "/etc/protcon/scenario", token, STATE)
+    run = node_arguments(site, coordinator, "/etc/protcon/value", token, STATE)
+    return (
+        ["protcon-coordinator", *conduct, patience],
+        ["protcon-node", *run, f"--bind=0.0.0.0:{site.port + 2}", patience],
+    )
+
+
+def require_fit(what: str, size: int, most: int, holder: str) -> None:
+    if size > most:
+        raise InputError(
+            f"{what} takes {size:,} bytes, and {holder} holds {most:,}. Make it smaller, or use "
+            "compose or slurm, which have no such limit."
+        )
+
+
+def yaml_list(words: list[str], indent: int) -> str:
+    """One word a line. Only for our own words, which hold no quote, backslash or $."""
+    return "\n".join(f'{" " * indent}- "{word}"' for word in words)

@@ -1,0 +1,151 @@
+"""Kubernetes: a Job for the coordinator, behind a Service, and an indexed Job for the nodes."""
+
+import base64
+from collections.abc import Mapping, Sequence
+
+from protcon.deploy.inputs import Inputs
+from protcon.deploy.kit import (
+    RANK_VARIABLE,
+    STATE,
+    TOKEN,
+    USER,
+    Kit,
+    Site,
+    container_commands,
+    require_fit,
+    yaml_list,
+)
+
+OPTIONS = ("image",)
+SECRET_BYTES = 1_000_000
+"""Of data in one Secret. The API refuses more than 1 MiB."""
+RESTARTS = 6
+
+
+def kit(inputs: Inputs, site: Site) -> Kit:
+    holder = "a Kubernetes Secret"
+    require_fit("the graph", sum(map(len, inputs.scenario.values())), SECRET_BYTES, holder)
+    require_fit("an agent's value", max(map(len, inputs.values)), SECRET_BYTES, holder)
+    shares = _shared_out(inputs.values)
+    secrets = [_secret("protcon-scenario", inputs.scenario)]
+    secrets += [_secret(name, share) for name, share in shares.items()]
+    steps = f"""\
+Build the image in a checkout of protcon, and push it to where the cluster pulls from:
+    {site.build_step}
+Run, in a namespace of its own. Use create: apply refuses objects over 256 KiB.
+    kubectl create namespace protcon
+    kubectl -n protcon create secret generic protcon-token --from-file={TOKEN}
+    kubectl -n protcon create -f inputs.yaml -f protcon.yaml
+Watch, then read each node's result:
+    kubectl -n protcon logs -f job/protcon-coordinator
+    kubectl -n protcon logs -l app=protcon-node --prefix --tail=1
+Remove it all:
+    kubectl delete namespace protcon"""
+    workloads = _workloads(site, len(inputs.values), list(shares))
+    return Kit({"protcon.yaml": workloads, "inputs.yaml": "---\n".join(secrets)}, steps)
+
+
+def _shared_out(values: Sequence[bytes]) -> dict[str, dict[str, bytes]]:
+    """As few Secrets as hold the values, each value under its rank."""
+    each = SECRET_BYTES // max(map(len, values))
+    shares: dict[str, dict[str, bytes]] = {}
+    for rank, value in enumerate(values):
+        shares.setdefault(f"protcon-values-{rank // each}", {})[str(rank)] = value
+    return shares
+
+
+def _secret(name: str, files: Mapping[str, bytes]) -> str:
+    head = f"apiVersion: v1\nkind: Secret\nmetadata:\n  name: {name}\nimmutable: true\ndata:\n"
+    return head + "".join(f'  "{k}": "{base64.b64encode(v).decode()}"\n' for k, v in files.items())
+
+
+def _workloads(site: Site, agents: int, value_secrets: list[str]) -> str:
+    coordinator, node = container_commands(site, "protcon-coordinator", "/etc/protcon/token/token")
+    sources = "\n".join(f"              - secret: {{name: {name}}}" for name in value_secrets)
+    return f"""\
+# Written by `protcon deploy kubernetes`.
+
+# Its name and address exist before any pod does, and stay the same.
+apiVersion: v1
+kind: Service
+metadata:
+  name: protcon-coordinator
+spec:
+  selector: {{app: protcon-coordinator}}
+  ports:
+    - {{name: public, port: {site.port}}}
+    - {{name: control, port: {site.port + 1}}}
+---
+{_job("protcon-coordinator", 1, site, coordinator)}
+            - {{name: scenario, mountPath: /etc/protcon/scenario, readOnly: true}}
+{_VOLUMES}
+        - name: scenario
+          secret: {{secretName: protcon-scenario, defaultMode: 288}}
+---
+{_job("protcon-node", agents, site, node)}
+            # A container sees its own value and no other.
+            - name: values
+              mountPath: /etc/protcon/value
+              subPathExpr: "$({RANK_VARIABLE})"
+              readOnly: true
+          env:
+            - name: {RANK_VARIABLE}
+              valueFrom:
+                fieldRef:
+                  fieldPath: "metadata.annotations['batch.kubernetes.io/job-completion-index']"
+{_VOLUMES}
+        - name: values
+          projected:
+            defaultMode: 288
+            sources:
+{sources}
+"""
+
+
+_VOLUMES = """\
+      volumes:
+        - name: state
+          emptyDir: {}
+        # 288 is mode 0440: the files belong to root, and fsGroup lets the container read them.
+        - name: token
+          secret: {secretName: protcon-token, defaultMode: 288}"""
+
+
+def _job(name: str, pods: int, site: Site, command: list[str]) -> str:
+    """Up to the container's mounts, for the caller to add to."""
+    return f"""\
+apiVersion: batch/v1
+kind: Job
+metadata:
+  name: {name}
+spec:
+  completionMode: Indexed
+  completions: {pods}
+  parallelism: {pods}
+  # Restarts of all its pods together. Bad input and a failed run count too, so neither loops.
+  backoffLimit: {RESTARTS}
+  template:
+    metadata:
+      labels: {{app: {name}}}
+    spec:
+      # A container that restarts in its pod keeps its address and its state.
+      restartPolicy: OnFailure
+      automountServiceAccountToken: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: {USER}
+        runAsGroup: {USER}
+        fsGroup: {USER}
+        seccompProfile: {{type: RuntimeDefault}}
+      containers:
+        - name: {name}
+          image: "{site.image_name}"
+          command:
+{yaml_list(command, 12)}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {{drop: [ALL]}}
+          volumeMounts:
+            - {{name: state, mountPath: {STATE}}}
+            - {{name: token, mountPath: /etc/protcon/token, readOnly: true}}"""
