@@ -50,6 +50,9 @@ def parse_edge_list(
     _check_lone(table, lone, ends, notes)
     if not columns.titled:
         _check_shape(table, body, ends)
+        used = 3 if weighted else 2
+        if len(body[0].cells) > used:
+            notes.append(f"{source}: one link a row; columns after the first {used} were ignored.")
     _check_odd_ids(table, body, columns, ends, notes)
     plain = plain_ids(ends)
     weights = _weights(table, body, columns.weight if weighted else None)

@@ -8,6 +8,7 @@ from protcon_core.limits import MAX_AGENTS, MAX_NAME
 
 # Controls, line separators, lone surrogates, and the marks that reorder text on a terminal.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_WIDE_DIGITS = str.maketrans("０１２３４５６７８９", "0123456789")
 
 
 def quote(text: str) -> str:
@@ -21,7 +22,7 @@ def count(number: int, noun: str) -> str:
 
 def canonical(text: str) -> str:
     """One spelling for ids that look the same: macOS stores accents as separate characters."""
-    return unicodedata.normalize("NFC", text.strip())
+    return unicodedata.normalize("NFC", text.strip()).translate(_WIDE_DIGITS)
 
 
 def check_name(name: str, where: str) -> str:

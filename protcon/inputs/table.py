@@ -78,20 +78,35 @@ def split_table(text: str, source: str, hints: Hints, notes: list[str], most_row
         numbers, lines, separator, doubt = numbers[1:], lines[1:], told[1], False
     else:
         separator, doubt = find_separator(lines, hints.decimal) if lines else (SPACE, False)
-    with _uncollected():
-        if separator == SPACE:
-            rows = list(map(Row, numbers, _spaced(lines, text)))
-        elif '"' in text:
-            rows = list(_quoted(numbers, lines, separator, source))
-        else:
-            cells = (list(map(str.strip, line.split(separator))) for line in lines)
-            rows = list(map(Row, numbers, cells))
-    rows = _trimmed(rows)
+    rows = _split(numbers, lines, separator, source)
+    if (separator != SPACE or '"' in text) and _is_wrapped(rows):
+        numbers, lines = [row.line for row in rows], [row.cells[0] for row in rows]
+        separator, doubt = find_separator(lines, hints.decimal)
+        rows = _split(numbers, lines, separator, source)
     if not rows:
         raise InputError(f"{source} is empty, or holds only comments. Check how it was saved.")
     # Bare commas between cells show that they are not decimal marks, whatever other files use.
     decimal = "point" if separator == "," and '"' not in text else hints.decimal
     return Table(source, rows, comments, separator, decimal, doubt)
+
+
+def _split(numbers: Sequence[int], lines: Sequence[str], separator: str, source: str) -> list[Row]:
+    text = "".join(lines)
+    with _uncollected():
+        if separator == SPACE:
+            return _trimmed(list(map(Row, numbers, _spaced(lines, text))))
+        if '"' in text:
+            return _trimmed(list(_quoted(numbers, lines, separator, source)))
+        cells = (list(map(str.strip, line.split(separator))) for line in lines)
+        return _trimmed(list(map(Row, numbers, cells)))
+
+
+def _is_wrapped(rows: Sequence[Row]) -> bool:
+    """A spreadsheet that missed the separator saves each whole line as one cell."""
+    if not all(len(row.cells) == 1 for row in rows):
+        return False
+    last = [row.cells[0] for row in rows[-60:]]
+    return 2 * sum(bool(re.search(r"[ \t,;|]", c)) and not is_number(c) for c in last) > len(last)
 
 
 @contextmanager

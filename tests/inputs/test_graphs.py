@@ -28,6 +28,9 @@ def read(saved):
     [
         "10 2\n2 1",
         "1,2\n2,10\n",
+        "1,２\n2,10\n",
+        '"1,2,7"\n"2,10,7"\n',
+        "1 2 7,\n2 10 7,\n",
         "1;2;0,5\n2;10;0,25\n",
         "1 2 0,5\n2 10 0,25\n",
         "1\t2\n2 10\n",
@@ -128,6 +131,12 @@ def test_repeats_and_self_loops_are_folded_with_a_note(read):
     assert read("1 2\n2 1\n2 2\n2 10\n1 2\n", notes=notes) == PATH
     assert "2 repeated links" in notes[0]
     assert "1 self-loop" in notes[1]
+
+
+def test_untitled_further_columns_are_ignored_with_a_note(read):
+    notes = []
+    assert read("1 2 10\n2 10 1\n", notes=notes) == PATH
+    assert "columns after the first 2 were ignored" in notes[0]
 
 
 def test_flag_wins_over_the_file_with_a_note(read):
