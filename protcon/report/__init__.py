@@ -1,0 +1,1 @@
+"""A run's records as a page, figures and a table. Only this and `reproduce` load matplotlib."""

@@ -1,0 +1,53 @@
+"""Where to draw each agent, so that distance on the page follows distance in hops."""
+
+import networkx as nx
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from protcon_core.arrays import Floats, Integers
+
+_REFINED = 150
+"""Kamada and Kawai's layout looks better, but takes seconds beyond this many agents."""
+_PIVOTS = 40
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+
+def place(agents: int, links: Integers) -> Floats:
+    """(agents, 2), the same every time. `links` is (links, 2) and connects them all."""
+    ends = links.T.astype(np.int32)
+    adjacency = csr_array((np.ones(len(links)), (ends[0], ends[1])), shape=(agents, agents))
+    points = _unstack(_pivot_scaling(adjacency), links)
+    if agents > _REFINED:
+        return points
+    graph = nx.from_scipy_sparse_array(adjacency)
+    # A nudge off the line on which scaling may leave them, and which refining never leaves.
+    start = points / abs(points).max() + np.random.default_rng(0).normal(0, 0.02, points.shape)
+    refined = nx.kamada_kawai_layout(graph, pos=dict(enumerate(start)), weight=None)
+    return np.array([refined[n] for n in range(agents)])
+
+
+def _pivot_scaling(adjacency: csr_array) -> Floats:
+    """Brandes and Pich's pivot MDS: classical scaling of the hops to a few far-flung agents."""
+    hops = [dijkstra(adjacency, directed=False, indices=0, unweighted=True)]
+    while len(hops) < min(_PIVOTS, adjacency.shape[0]):
+        farthest = int(np.min(hops, axis=0).argmax())
+        hops.append(dijkstra(adjacency, directed=False, indices=farthest, unweighted=True))
+    squares = np.array(hops).T ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    directions, sizes, _ = np.linalg.svd(squares, full_matrices=False)
+    points: Floats = directions[:, :2] * np.sqrt(sizes[:2] / sizes[0])
+    return points
+
+
+def _unstack(points: Floats, links: Integers) -> Floats:
+    """Spread agents that landed on one spot, such as a star's leaves, into a disc."""
+    reach = np.linalg.norm(points[links[:, 0]] - points[links[:, 1]], axis=1).mean()
+    _, spots, counts = np.unique(points.round(9), axis=0, return_inverse=True, return_counts=True)
+    for spot in np.flatnonzero(counts > 1):
+        turns = np.arange(1, counts[spot] + 1)
+        radius = max(reach / 2, abs(points).max() * (counts[spot] / len(points)) ** 2)
+        offsets = radius * np.sqrt(turns / len(turns)) * np.exp(1j * _GOLDEN_ANGLE * turns)
+        points[spots.ravel() == spot] += np.column_stack([offsets.real, offsets.imag])
+    return points

@@ -1,0 +1,1 @@
+"""The simulation section of Maity and Tsiotras's paper, run again and checked."""
