@@ -44,6 +44,7 @@ def test_a_long_list_of_cut_off_agents_is_shortened():
         ("complete:30", 1),
         ("star:5000", 2),
         ("path:5000", 4999),
+        ("ring:5000", 2500),
         ("grid:50x100", 148),
     ],
 )

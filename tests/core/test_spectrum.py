@@ -54,6 +54,16 @@ def test_a_negative_eigenvalue_counts_by_its_modulus():
     assert analyse(np.array([[0.1, 0.9], [0.9, 0.1]])).lambda2 == pytest.approx(0.8)
 
 
+def test_lambda2_of_a_long_drifting_chain_is_that_of_its_closed_form():
+    expected = 0.1 + 2 * math.sqrt(0.81 * 0.09) * math.cos(math.pi / 60)
+    assert analyse(drifting_chain(60, 0.81, 0.09)).lambda2 == pytest.approx(expected, abs=1e-12)
+
+
+def test_two_way_links_with_a_current_round_them_keep_their_complex_eigenvalues():
+    weights = make_weights(generate("ring:5", 0), "random", 0)
+    assert analyse(weights).lambda2 == pytest.approx(sorted(abs(np.linalg.eigvals(weights)))[-2])
+
+
 def test_balanced_digraphs_give_everyone_exactly_the_same_influence():
     weights = make_weights(generate("random:30:0.15", 0, directed=True), "balanced", 0)
     assert set(analyse(weights).influence) == {1 / 30}

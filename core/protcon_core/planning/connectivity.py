@@ -86,6 +86,8 @@ def diameter(graph: Graph) -> int:
         if distance.min() < 0:
             require_connected(graph)
         farthest = int(distance.max())
+        if not sweeps and all(mask.bit_count() == 2 for mask in neighbours):
+            return farthest  # A ring, which looks the same from every agent.
         lower = np.maximum(lower, np.maximum(distance, farthest - distance))
         upper = np.minimum(upper, farthest + distance)
         longest = max(longest, farthest)

@@ -10,7 +10,7 @@ from protcon_core.arrays import Flags, Floats
 from protcon_core.errors import InputError
 
 MAX_OPTIMAL_AGENTS = 60
-"""The solver's time grows about as N⁵; docs/protocols.md has the figures."""
+"""The solver's time grows steeply with N; docs/protocols.md has the figures."""
 _NEGLIGIBLE = 1e-6
 """The solver leaves weights below this on links that the optimum does not use."""
 

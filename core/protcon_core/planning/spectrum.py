@@ -16,7 +16,7 @@ _ROUNDING = 1e-13
 @dataclass(frozen=True)
 class Spectrum:
     lambda2: float
-    """|λ₂|. Where L is very far from normal, rounding can move it; `rate` does not rely on it."""
+    """|λ₂|. Rounding can move it where L is very far from normal; `rate` is safe even then."""
     rate: float
     """r ≥ |λ₂|, with ‖(L−I)²Lᵗ‖∞ ≤ 4√N·rᵗ for all t."""
     influence: Floats
@@ -35,7 +35,7 @@ def analyse(weights: Floats) -> Spectrum:
     balanced = abs(imbalance).max() <= _ROUNDING
     if balanced and (modulus := _normal_modulus(weights - 1 / size)) is not None:
         return Spectrum(_below_one(modulus), modulus, influence)
-    lambda2 = _below_one(float(np.sort(abs(np.linalg.eigvals(weights)))[-2]))
+    lambda2 = _below_one(float(np.sort(_moduli(weights))[-2]))
     if not balanced:
         # (I − L + 11ᵀ/N)ᵀw = 1/N says both that wᵀL = wᵀ and that w sums to 1.
         solved = np.linalg.solve(np.eye(size) - weights.T + 1 / size, influence).clip(min=0.0)
@@ -51,6 +51,36 @@ def _normal_modulus(deviation: Floats) -> float | None:
     if abs(gram - deviation.T @ deviation).max() > _ROUNDING:
         return None
     return math.sqrt(np.linalg.eigvalsh(gram)[-1])
+
+
+def _moduli(weights: Floats) -> Floats:
+    """|λ| for every eigenvalue of L.
+
+    A reversible L has those of the symmetric √(L_ij·L_ji), which rounding cannot move. Taken from
+    L itself, those of a drifting chain of 50 agents are already wrong in the second decimal.
+    """
+    if _is_reversible(weights):
+        return abs(np.linalg.eigvalsh(np.sqrt(weights * weights.T)))
+    return abs(np.linalg.eigvals(weights)).astype(np.float64)
+
+
+def _is_reversible(weights: Floats) -> bool:
+    """Whether some p has p_i·L_ij = p_j·L_ji on every link. It can span more than floats do."""
+    linked = weights > 0
+    if not np.array_equal(linked, linked.T):
+        return False
+    log_p = np.full(len(weights), np.nan)
+    log_p[0] = 0.0
+    reached = [0]
+    for i in reached:
+        others = np.flatnonzero(linked[i])
+        implied = log_p[i] + np.log(weights[i, others]) - np.log(weights[others, i])
+        new = np.isnan(log_p[others])
+        log_p[others[new]] = implied[new]
+        if abs(log_p[others] - implied).max() > 1e-11:
+            return False
+        reached += others[new].tolist()
+    return len(reached) == len(weights)
 
 
 def _below_one(rate: float) -> float:
