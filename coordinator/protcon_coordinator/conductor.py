@@ -215,7 +215,7 @@ class Conductor:
         active = current is not None and current.verdict is None
         offers = [self._offer(seat) for seat in seats]
         gone = [seat for seat in seats if seat.gone is not None]
-        if gone and (active or any(offers)):
+        if gone and (active or any(offers) or (current is None and len(gone) == len(seats))):
             self._carry_on_without(gone, active)
         elif not active and all(offers):
             self._begin(offers)

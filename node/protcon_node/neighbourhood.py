@@ -88,6 +88,8 @@ class Neighbourhood:
 
     def on_subscription(self, exchange: Exchange, now: float) -> None:
         """A mark proves the new subscription, and shows a returning neighbour what it lost."""
+        # ZeroMQ gives a new connection the limit that stood when the socket was bound.
+        self._wires.limit_queue(self._queue)
         earned = (now - self._allowed_at) * MARKS_A_SECOND
         self._marks_allowed = min(self._most_marks, self._marks_allowed + earned)
         self._allowed_at = now

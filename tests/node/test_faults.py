@@ -1,0 +1,109 @@
+"""The node's and the coordinator's state machines under faults, with no sockets."""
+
+import random
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import protcon
+from protcon.scenarios.experiment import resolve
+from protcon_core.wire.control import Result, decode_report
+from protcon_node.member import Conduct
+from tests.node.world import Faults, World
+
+
+def prepared(**options):
+    scenario = protcon.Scenario(timeout=600, **options)
+    experiment = resolve(scenario)
+    return experiment.plan, experiment.values(), protcon.simulate(scenario)
+
+
+def states(outcomes, plan):
+    return np.array([outcomes[agent].state for agent in plan.graph.agents])
+
+
+def test_a_thousand_fault_schedules_all_end_with_the_fault_free_result():
+    cases = [
+        prepared(graph="directed-ring:3", ticks=9, window=3),
+        prepared(graph="path:3", protocol="icc", ticks=8, window=1, dim=2),
+        prepared(graph="ring:4", protocol="adaptive", ticks=10, window=4, dim=9),
+        prepared(graph="star:3", protocol="classic", tolerance=0.05, window=5),
+        prepared(graph="directed-ring:3", guard="mask", mask_gamma=0.05, ticks=8, window=4),
+    ]
+    crashes, replays = Counter(), 0
+    for seed in range(1000):
+        plan, values, expected = cases[seed % len(cases)]
+        chance = random.Random(seed).uniform
+        faults = Faults(chance(0, 0.2), chance(0, 0.2), chance(0, 0.3), chance(0, 0.01))
+        world = World(plan, values, faults, seed)
+        outcomes = world.run()
+        assert states(outcomes, plan).tobytes() == expected.states.tobytes(), f"seed {seed}"
+        assert {(o.status, o.ticks) for o in outcomes.values()} == {
+            (expected.status, expected.ticks)
+        }
+        # An eavesdropper never gets a second chance at a frame, whatever restarts.
+        assert set(world.published.values()) <= {1}, f"seed {seed}"
+        crashes += world.crashes
+        replays += world.replays
+    assert crashes["Node"] > 500 and crashes["Hub"] > 200 and replays > 2000
+
+
+def test_a_clean_network_needs_no_replay():
+    plan, values, _ = prepared(graph="ring:5", ticks=40, window=8, guard="mask")
+    world = World(plan, values, Faults(), 0)
+    world.run()
+    assert world.replays == 0
+    assert len(world.published) == 5 * (40 + plan.parameters.key_frames)
+
+
+def test_neighbour_recovers_a_lost_last_frame():
+    plan, values, expected = prepared(graph="directed-ring:3", ticks=4, window=4)
+    world = World(plan, values, Faults(), 0)
+    world.run(until=lambda: world.published["0", 2])
+    sender = world.nodes["0"]
+    subscribers, sender.subscribers = sender.subscribers, []
+    world.run(until=lambda: world.published["0", 3])
+    sender.subscribers = subscribers
+    assert states(world.run(), plan).tobytes() == expected.states.tobytes()
+    assert world.replays == 1
+
+
+@pytest.mark.parametrize("protocol", ["classic", "icc", "bicc", "adaptive"])
+@pytest.mark.parametrize("guard", ["none", "mask"])
+def test_survivors_agree_on_the_average_of_their_present_states(protocol, guard):
+    options = {"graph": "ring:5", "protocol": protocol, "bits": 24, "window": 4, "guard": guard}
+    plan, values, _ = prepared(**options, mask_gamma=0.05, on_loss="continue")
+    for seed in range(5):
+        world = World(plan, values, Faults(drop=0.05, delay=0.1), seed)
+        world.run(until=lambda w=world, tick=3 + seed: w.published["2", tick])
+        world.nodes["2"].alive = False
+        world.hub.conductor.lose("2", "died")
+        outcomes = world.run(until=lambda w=world: len(w.outcomes) == 4)
+        present = [world.nodes[agent].member.exchange.initial[0] for agent in "0134"]
+        assert not np.array_equal(present, values[[0, 1, 3, 4], 0])
+        for outcome in outcomes.values():
+            assert (outcome.status, outcome.lost) == ("converged", ("2",))
+            assert outcome.state[0] == pytest.approx(np.mean(present), abs=1e-4)
+        assert set(world.published.values()) == {1}
+        assert any("carry on from their present states" in line for line in world.said)
+
+
+def reports_of(values, **conduct):
+    plan, _, _ = prepared(graph="ring:4", protocol="classic", ticks=6, window=2)
+    world = World(plan, np.array(values), Faults(), 0, Conduct(**conduct))
+    world.run()
+    return world
+
+
+def test_the_coordinator_hears_the_same_bytes_whatever_the_values_are():
+    first = reports_of([[4.1], [5.9], [4.7], [5.2]])
+    second = reports_of([[5.5], [4.2], [5.8], [4.4]])
+    assert first.outcomes["0"].state != second.outcomes["0"].state
+    assert first.reports == second.reports
+
+
+def test_a_state_reaches_the_coordinator_when_its_node_shares_it():
+    world = reports_of([[4.1], [5.9], [4.7], [5.2]], share_result=True)
+    shared = {r.state for r in map(decode_report, world.reports) if isinstance(r, Result)}
+    assert shared == {outcome.state.tobytes() for outcome in world.outcomes.values()}
