@@ -60,15 +60,19 @@ class Process:
 
     def kill(self) -> bool:
         """SIGKILL. Returns whether that is what ended it."""
-        if self.child.poll() is None:
+        if self.running:
             self.child.kill()
             self._killed = self.child.wait() == -signal.SIGKILL
         return self._killed
 
     @property
+    def running(self) -> bool:
+        return self.child.poll() is None
+
+    @property
     def ended(self) -> bool:
         """Whether it has gone by itself."""
-        return self.child.poll() is not None and not self._killed
+        return not self.running and not self._killed
 
     def log(self) -> str:
         """Its stderr, over all its starts."""

@@ -32,7 +32,7 @@ class Watch:
         while (now := time.monotonic()) < leaving_until:
             ended = {host: p.child.returncode for host, p in self._processes.items() if p.ended}
             self._relay()
-            if len(ended) == len(self._processes):
+            if COORDINATOR in ended and not any(p.running for p in self._processes.values()):
                 return
             if COORDINATOR in ended:
                 leaving_until = min(leaving_until, now + LEAVING_SECONDS)

@@ -127,8 +127,8 @@ class Assessment:
     def _catch(self) -> str:
         guard = self.parameters.guard
         if guard == "curve":
-            return "Eavesdroppers received no frame: the curve guard admits only neighbours."
-        share = f"Eavesdroppers caught {self.caught / self.sent:.0%} of the frames"
+            return "Listeners received no frame: the curve guard admits only neighbours."
+        share = f"Listeners caught {self.caught / self.sent:.0%} of the frames"
         if self.trials > 1:
             share += f" in {self.trials} trials"
         if guard == "none":

@@ -12,7 +12,7 @@ from typing import Any
 import click
 from rich.console import Console
 
-from protcon.commands.common import guarded, say
+from protcon.commands.common import SETTINGS, guarded, json_option, say, version_option
 from protcon.inputs.hints import Hints
 from protcon.inputs.matrix import read_matrix
 from protcon_core.arrays import Floats
@@ -32,8 +32,7 @@ TABLE_ROWS = 50
 FILE = click.Path(path_type=Path, readable=False)
 
 
-@click.command(context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="protcon")
+@click.command(context_settings=SETTINGS)
 @click.option("--coordinator", metavar="HOST:PORT", help="Tap the run of this coordinator.")
 @click.option(
     "--connect", metavar="HOST:PORT", multiple=True, help="Tap an agent's publisher. Repeatable."
@@ -91,7 +90,8 @@ FILE = click.Path(path_type=Path, readable=False)
     help="Save the capture in this new file.  [default for a live run: eavesdropper-TIME.capture]",
 )
 @click.option("--export", type=FILE, metavar="FILE", help="Write estimated trajectories as CSV.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object on stdout.")
+@json_option
+@version_option
 @guarded
 def main(
     coordinator: str | None,

@@ -5,8 +5,11 @@ import time
 import click
 
 from protcon.commands.common import SETTINGS, conclude, json_option, version_option
+from protcon.commands.deploy import deploy
 from protcon.commands.display import watching
 from protcon.commands.options import with_scenario
+from protcon.commands.report import report
+from protcon.commands.reproduce import reproduce
 from protcon.records.figures import plan_figures
 from protcon.scenarios.experiment import prepare
 from protcon.scenarios.scenario import Scenario
@@ -43,3 +46,7 @@ def simulate(scenario: Scenario, as_json: bool) -> None:
     with watching() as observer:
         result = run_simulation(prepare(scenario, observer), observer, started_at)
     conclude(result.summary(states=as_json), describe_result(result), as_json)
+
+
+for command in (report, reproduce, deploy):
+    main.add_command(command)

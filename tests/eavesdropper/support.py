@@ -5,9 +5,12 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+import zmq
 
 from protcon_core.lockstep import Lockstep
 from protcon_core.mask import Keystream, derive_key
+from protcon_core.net.addresses import LOOPBACK, Address
+from protcon_core.net.sockets import bind
 from protcon_core.packing import pack
 from protcon_core.parameters import Parameters
 from protcon_core.protocols import PROTOCOLS
@@ -77,3 +80,18 @@ def record(path, publishers, gamma=1.0, agents=(), **options):
                     recorder.take(stream, raw)
         recorder.flush()
     return path
+
+
+class Peer:
+    """A loopback socket on which a test plays a publisher or the coordinator."""
+
+    def __init__(self, site, kind=zmq.XPUB, **options):
+        self.socket = site.context.socket(kind)
+        for name, value in options.items():
+            setattr(self.socket, name, value)
+        self.address = bind(self.socket, Address(LOOPBACK, 0))
+
+    def publish(self, messages):
+        assert self.socket.recv() == b"\x01"
+        for raw in messages:
+            self.socket.send(raw)

@@ -1,0 +1,22 @@
+import pytest
+
+from deploy.lab import Conditions, run_lab, unavailable
+
+
+@pytest.fixture
+def namespaces():
+    if reason := unavailable():
+        pytest.skip(reason)
+
+
+@pytest.fixture
+def lab(namespaces):
+    """`run_lab`, ended before pytest's own limit, so that a hang shows the logs."""
+
+    def run(conditions=None, *, check=True, **scenario):
+        result = run_lab(None, Conditions(deadline=150, **(conditions or {})), **scenario)
+        if check:
+            assert not result.reason, (result.coordinator_log, result.node_logs)
+        return result
+
+    return run
