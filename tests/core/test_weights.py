@@ -98,7 +98,6 @@ def test_balanced_weights_are_doubly_stochastic_where_sinkhorn_is_slow(name):
 
 
 def test_optimal_weights_reach_boyds_figure():
-    pytest.importorskip("cvxpy")
     weights = make_weights(boyd(), "optimal", 0)
     assert second_modulus(weights) == pytest.approx(0.6810, abs=5e-5)
     assert second_modulus(make_weights(boyd(), "metropolis", 0)) == pytest.approx(0.8126, abs=5e-5)
@@ -110,14 +109,43 @@ def test_optimal_weights_reach_boyds_figure():
 
 
 def test_optimal_weights_on_a_path_are_half_as_boyd_proved():
-    pytest.importorskip("cvxpy")
-    weights = make_weights(generate("path:6", 0), "optimal", 0)
+    weights = make_weights(generate("path:100", 0), "optimal", 0)
     assert weights.diagonal(1) == pytest.approx(0.5, abs=1e-4)
 
 
-def test_optimal_weights_without_the_solver_say_how_to_get_it(monkeypatch):
-    monkeypatch.setitem(sys.modules, "cvxpy", None)
-    with pytest.raises(InputError, match=r'pip install "\.\[optimal\]"'):
+RING_GAP = 2 - 2 * math.cos(math.pi / 40)
+
+
+@pytest.mark.parametrize(
+    ("spec", "expected"),
+    [
+        ("complete:2", 0),
+        ("complete:12", 0),
+        ("star:70", 1 - 1 / 69),
+        ("ring:80", (4 - RING_GAP) / (4 + RING_GAP)),
+    ],
+)
+def test_optimal_weights_reach_the_closed_form_of_symmetric_graphs(spec, expected):
+    weights = make_weights(generate(spec, 0), "optimal", 0)
+    assert second_modulus(weights) == pytest.approx(expected, abs=1e-8)
+
+
+def test_no_nearby_weights_beat_the_optimal_ones():
+    # The problem is convex, so any better weights would show in a small step towards them.
+    graph, rng = generate("geometric:20:0.4", 0), np.random.default_rng(0)
+    best = make_weights(graph, "optimal", 0)
+    links = np.triu(make_weights(graph, "metropolis", 0) > 0, 1)
+    assert not best[links].all()
+    for _ in range(200):
+        other = np.maximum(best + rng.normal(0, 1e-4, best.shape), 0) * links
+        other += other.T
+        other /= max(1, other.sum(axis=1).max())
+        assert second_modulus(other + np.diag(1 - other.sum(axis=1))) > second_modulus(best)
+
+
+def test_a_solver_that_stops_short_is_not_believed(monkeypatch):
+    monkeypatch.setattr("protcon_core.planning.optimal._MOST_STEPS", 3)
+    with pytest.raises(InputError, match="no optimal weights"):
         make_weights(boyd(), "optimal", 0)
 
 
@@ -126,7 +154,8 @@ def test_optimal_weights_without_the_solver_say_how_to_get_it(monkeypatch):
     [
         (generate("paper", 0), "metropolis", "23 sends to 0 .*--weights balanced"),
         (generate("paper", 0), "optimal", "--weights balanced"),
-        (generate("ring:61", 0), "optimal", "limited to 60 agents"),
+        (generate("ring:1001", 0), "optimal", "limited to 1,000 agents"),
+        (generate("complete:101", 0), "optimal", "5,000 links, and the graph has 101 and 5,050"),
         (generate("ring:3", 0), "best", "metropolis, balanced"),
         (generate("ring:3", 0), "file", "has none"),
         (Graph(("a", "b"), ((0, 1),), True), "balanced", "not strongly connected"),
@@ -191,6 +220,6 @@ for spec in ("paper", "ring:8", "grid:3x3", "random:12:0.4"):
     connectivity.require_connected(graph)
     connectivity.diameter(graph)
     spectrum.analyse(weights.make_weights(graph, weights.default_weights(graph), 0))
-print(sorted({"scipy", "cvxpy", "networkx"} & set(sys.modules)))
+print(sorted({"scipy", "networkx"} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True, timeout=60) == "[]\n"

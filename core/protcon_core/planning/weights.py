@@ -8,7 +8,6 @@ from protcon_core.graph import Graph
 from protcon_core.limits import MAX_AGENTS, MAX_LINKS
 from protcon_core.planning.balancing import balance
 from protcon_core.planning.connectivity import hops, require_connected, successors
-from protcon_core.planning.optimal import fastest_mixing
 
 WEIGHTS = ("metropolis", "balanced", "optimal", "random", "file")
 
@@ -40,6 +39,8 @@ def make_weights(graph: Graph, kind: str, seed: int) -> Floats:
         return _keep_the_rest(balance(with_self))
     _require_two_way(graph, listens, kind)
     if kind == "optimal":
+        from protcon_core.planning.optimal import fastest_mixing  # SciPy is slow to import.
+
         require_connected(graph)
         return _keep_the_rest(fastest_mixing(listens))
     degree = listens.sum(axis=1)
