@@ -216,14 +216,21 @@ def test_malformed_parameters_are_refused(bits, tuning):
 def test_the_model_s_rate_balances_the_echo_summed_term_by_term(mode):
     g, m, h, a = steps = TUNING[:4]
     (rate,) = model_rate(np.array([steps]), np.array([mode]), 0.1)
-    copy = x = v = step = echo = 0.0
-    for k in range(300):
+    copy = x = v = step = 0.0
+    powers = []
+    for k in range(1000):
         v = m * v - g * mode * copy
         x += v
         new = x + h * v + (k == 0)
-        echo += (k > 0) * abs(new - copy - a * step) ** 2 / rate ** (2 * k)
+        powers.append(abs(new - copy - a * step) ** 2)
         copy, step = new, new - copy
-    assert 0.1 * echo == pytest.approx(1, rel=0.03)
+
+    def echo(rho):
+        return 0.1 * sum(powers[k] / rho**k / rho**k for k in range(1, len(powers)))
+
+    # The model finds log ρ to 1/256 of log |pole|. Near the pole the echo is too steep to compare.
+    resolution = abs(np.roots([1, g * mode * (1 + h) - 1 - m, m - g * mode * h])).max() ** (1 / 256)
+    assert echo(rate / resolution) < 1 < echo(rate * resolution)
 
 
 @pytest.mark.parametrize("spec", ["complete:8", "ring:8", "directed-ring:9", "random:12:0.3"])
