@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from protcon.conducting import ending_of, progress_of
-from protcon.progress import Observer
+from protcon.progress import QUIET_SECONDS, Observer
 from protcon.records.figures import run_figures
 from protcon.scenarios.experiment import prepare
 from protcon.scenarios.files import make_scenario
@@ -81,7 +81,7 @@ class Coordinator:
         """HOST:PORT for `Agent` and `protcon-node run`, once the block is entered."""
 
     def __enter__(self) -> "Coordinator":
-        server = open_server(*self._arguments, Observer())
+        server = open_server(*self._arguments, Observer(), quiet_seconds=QUIET_SECONDS)
         self.address = str(server.address)
         self._thread = threading.Thread(target=self._serve, args=[server], daemon=True)
         self._thread.start()

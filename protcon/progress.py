@@ -3,6 +3,9 @@
 import logging
 from dataclasses import dataclass
 
+QUIET_SECONDS = 5.0
+"""Where a program starts the agents, a shorter wait for them is not worth a line."""
+
 
 @dataclass(frozen=True)
 class Progress:

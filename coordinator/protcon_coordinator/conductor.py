@@ -43,6 +43,7 @@ class Conductor:
         self.held = ""
         """What, besides agents, tick 0 is waiting for; see `release`."""
         self.waiting = ""
+        """For whom or what the run is waiting, in words."""
         self.first_grant_at: float | None = None
         self.verdict_at: float | None = None
         self._now = self._aborted_at = now
@@ -127,10 +128,7 @@ class Conductor:
             if seconds > timeout:
                 self.fail("agent", f"{line}. Check the firewall, --bind and --advertise.")
         self._proceed()
-        waiting = "; ".join(line for line, _ in broken[:3]) or self._awaited()
-        if waiting and waiting != self.waiting and not self.abort:
-            self._hooks.say(waiting)
-        self.waiting = waiting
+        self.waiting = "; ".join(line for line, _ in broken[:3]) or self._awaited()
 
     def lose(self, agent: str, what: str) -> None:
         """Close an agent's seat; `what` ends a sentence that starts with its name."""

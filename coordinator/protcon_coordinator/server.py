@@ -1,6 +1,7 @@
 """A running coordinator: its public socket, its control socket and its journal."""
 
 import contextlib
+import math
 import secrets
 import time
 from collections.abc import Callable
@@ -37,13 +38,16 @@ class ServerSettings:
     join_timeout: float | None = None
     eavesdroppers: int = 0
     """How many must have attached before tick 0."""
+    quiet_seconds: float = 0.3
+    """A wait is told of once it has lasted this long."""
 
 
 class Server:
     """A context manager. Call `step` until `conductor.done`."""
 
     def __init__(self, plan: Plan, settings: ServerSettings, say: Callable[[str], None]) -> None:
-        self._settings, self._agents = settings, plan.graph.agents
+        self._settings, self._agents, self._say = settings, plan.graph.agents, say
+        self._waiting, self._tell_at = "", math.inf
         self._watchers: dict[bytes, None] = {}
         self._attached: set[bytes] = set()
         self._abouts: dict[bool, bytes] = {}
@@ -127,6 +131,7 @@ class Server:
             self._timer_at = now + TIMER_SECONDS
             self._give_up_on_absentees(now)
             self.conductor.on_timer(now)
+            self._tell_of_wait(now)
         self._tell_watchers()
 
     def abandon(self, reason: str) -> None:
@@ -136,6 +141,14 @@ class Server:
         deadline = time.monotonic() + 1.0
         while conductor.roster.taken() and time.monotonic() < deadline:
             self.step()
+
+    def _tell_of_wait(self, now: float) -> None:
+        waiting = "" if self.conductor.abort else self.conductor.waiting
+        if waiting != self._waiting:
+            self._waiting, self._tell_at = waiting, now + self._settings.quiet_seconds
+        if waiting and now >= self._tell_at:
+            self._tell_at = math.inf
+            self._say(waiting)
 
     def _give_up_on_absentees(self, now: float) -> None:
         patience = self._settings.join_timeout

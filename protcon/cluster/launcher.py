@@ -11,7 +11,7 @@ from protcon.cluster.brood import Brood, Death
 from protcon.cluster.capacity import require_room
 from protcon.cluster.children import Job
 from protcon.conducting import ending_of, progress_of
-from protcon.progress import Observer
+from protcon.progress import QUIET_SECONDS, Observer
 from protcon.records.figures import Ending
 from protcon.records.folder import finish_records, last_states, new_folder, start_records
 from protcon.records.layout import Layout
@@ -62,14 +62,13 @@ def _conduct(
         plan.parameters.dim,
         join_timeout=START_SECONDS,
         eavesdroppers=len(taps),
+        quiet_seconds=QUIET_SECONDS,
     )
     with layout.log("coordinator").open("w", buffering=1, encoding="utf-8") as log:
 
         def say(line: str) -> None:
             print(f"{time.monotonic() - started_at:8.3f} {line}", file=log)
-            # While children are still starting, the display already shows who has joined.
-            if not line.startswith("waiting") or time.monotonic() - started_at > 5:
-                observer.say(line)
+            observer.say(line)
 
         with Server(plan, settings, say) as server:
             say(f"starting {len(plan.graph.agents)} agents; the coordinator is at {server.address}")
