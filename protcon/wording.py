@@ -52,6 +52,7 @@ def describe_plan(plan: Mapping[str, Any]) -> str:
     """From `plan_figures`."""
     each, (lo, hi) = plan["tick_bytes"], plan["range"]
     average = "plain" if plan["plain_average"] else "weighted"
+    numbers = "one number" if plan["dim"] == 1 else f"{plan['dim']:,} numbers"
     bits = f"{plan['bits']} a coordinate"
     if 1 < plan["min_bits"] < 64:
         bits += f"; this network needs at least {plan['min_bits']}"
@@ -62,7 +63,7 @@ def describe_plan(plan: Mapping[str, Any]) -> str:
     else:
         drift = "none: the agents reach the target itself"
     rows = [
-        ("Values", f"{plan['dim']:,} number(s) an agent, in the public range [{lo:g}, {hi:g}]"),
+        ("Values", f"{numbers} an agent, in the public range [{lo:g}, {hi:g}]"),
         ("Weights", f"{plan['weights']}, which reach the {average} average"),
         ("Mixing", f"λ₂ = {plan['lambda2']:.6f}, safe rate {plan['rate']:.6f} (lower is faster)"),
         ("Bits", bits),

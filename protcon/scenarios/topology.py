@@ -1,6 +1,7 @@
 """The graph that a scenario names, from whichever of its sources."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,8 @@ def _source(scenario: Scenario, hints: Hints, notes: list[str]) -> Graph:
     weighted = scenario.weights == "file"
     if not isinstance(source, str):
         return from_networkx(source, notes, weighted=weighted)
-    if generators.is_generated(source):
+    misspelt = re.fullmatch(r"[\w-]+(:[\dx.]+)+", source) and not Path(source).exists()
+    if generators.is_generated(source) or misspelt:
         return generators.generate(source, scenario.seed, directed=bool(scenario.directed))
     return read_graph(Path(source), scenario.directed, hints, notes, weighted=weighted)
 
