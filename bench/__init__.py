@@ -1,0 +1,1 @@
+"""Measurements that `make bench` runs; see docs/performance.md."""
