@@ -12,6 +12,7 @@ from protcon_core.wire.frames import Mark, encode_data
 from protcon_node.checkpoint import Progress
 from protcon_node.links import Inlet, Outbox
 from protcon_node.meter import Meter
+from protcon_node.wires import Wires
 
 Recorder = Callable[[int, Participant], None]
 """Called with the wire tick each time the agent has spoken."""
@@ -26,7 +27,7 @@ class Exchange:
         value: Floats,
         keys: Sequence[bytes],
         inlets: Sequence[Inlet],
-        publish: Callable[[bytes], object],
+        wires: Wires,
         meter: Meter,
         record: Recorder | None,
     ) -> None:
@@ -46,7 +47,7 @@ class Exchange:
             self.keys = [derive_key(self.outbox.payloads)]
         self._window = assignment.window
         self._inlets = list(inlets)
-        self._publish, self._meter, self._record = publish, meter, record
+        self._wires, self._meter, self._record = wires, meter, record
         self._gathered: list[bytes] = []
         self._pads: list[Keystream] = []
         self._needs_pads = parameters.guard == "mask"
@@ -107,7 +108,7 @@ class Exchange:
                 if pads:
                     payload = pads[0].apply(tick, payload)
                 self.outbox.payloads.append(payload)
-                self._send(payload, now)
+                self._send(self._wires.publish, payload, now)
                 meter.payload += len(payload)
                 if self._record:
                     self._record(tick, self.participant)
@@ -123,14 +124,14 @@ class Exchange:
             self.tick = tick + 1
         return None
 
-    def _send(self, payload: bytes, now: float) -> None:
+    def _send(self, publish: Callable[[bytes], object], payload: bytes, now: float) -> None:
         tick, meter = self.sent, self._meter
         self.sent = tick + 1
         frame = encode_data(tick, payload)
         meter.frames += len(frame)
         if tick < self.quiet_until:
             frame = encode(Mark(tick + 1))
-        self._publish(frame)
+        publish(frame)
         if meter.paced:
             meter.charge_frame(len(frame), now, tick=tick >= self.parameters.start)
 
@@ -140,7 +141,8 @@ class Exchange:
         while self.sent < parameters.start:
             if now < self._meter.free_at:
                 return None
-            self._send(self.outbox.payloads[self.sent - self.outbox.first], now)
+            payload = self.outbox.payloads[self.sent - self.outbox.first]
+            self._send(self._wires.publish_key, payload, now)
         ticks = range(parameters.start - parameters.key_frames, parameters.start)
         for inlet in self._inlets[len(self.keys) - 1 :]:
             if len(inlet.frames) < len(ticks) or any(tick not in inlet.frames for tick in ticks):

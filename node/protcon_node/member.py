@@ -20,7 +20,8 @@ from protcon_core.wire.control import NO_ROUND, Assignment, Join, Status, Traffi
 from protcon_node.checkpoint import Progress
 from protcon_node.exchange import Exchange, Recorder
 from protcon_node.meter import Meter
-from protcon_node.neighbourhood import Neighbourhood, Wires
+from protcon_node.neighbourhood import Neighbourhood
+from protcon_node.wires import Wires
 
 FIRST_TIMEOUT = 30.0
 """Until the coordinator has told its own."""
@@ -140,7 +141,6 @@ class Member:
                 pass
             case control.Grant() if exchange and exchange.parameters.round == order.round:
                 exchange.grant(order.until)
-                self._size_queue()
             case control.Standing():
                 self.seated = True
                 self._timeout = order.timeout
@@ -215,18 +215,13 @@ class Member:
         keys = old.keys if old else self._saved.keys if self._saved else ()
         saved = self._saved if self._saved and self._saved.round == parameters.round else None
         self.exchange = Exchange(
-            assignment, value, keys, inlets, self._wires.publish, self.meter, self._hooks.record
+            assignment, value, keys, inlets, self._wires, self.meter, self._hooks.record
         )
         self.exchange.open(saved, now)
         self._offered = self._saved = self.outcome = self._reported_tick = None
         self._settled = self._diverged = False
-        self._size_queue()
         self.links.announce(self.exchange, now)
         self.advance(now)
-
-    def _size_queue(self) -> None:
-        if self.exchange and self._assignment:
-            self.links.size_queue(self.exchange, self._assignment.window)
 
     def _share(self, now: float) -> None:
         if self._conduct.share_result and self.outcome and self.exchange:

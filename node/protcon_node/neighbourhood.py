@@ -1,7 +1,6 @@
 """Keeps a node's links working: proves them, repairs them, reopens them. It does no I/O."""
 
-from collections.abc import Iterable, Sequence
-from typing import Protocol
+from collections.abc import Sequence
 
 from protcon_core.errors import WireError
 from protcon_core.wire.codec import WIRE_VERSION, encode
@@ -10,27 +9,10 @@ from protcon_core.wire.frames import End, Hello, Mark, decode_resend
 from protcon_node.exchange import Exchange
 from protcon_node.links import Inlet
 from protcon_node.meter import Meter
+from protcon_node.wires import Wires
 
-QUEUE_BYTES, QUEUE_FRAMES = 16 * 2**20, 8192
-"""What a subscriber may fall behind by, where that is more than neighbours need."""
 MARKS_A_SECOND = 10.0
 """The long-run limit on answers to subscriptions, which anyone can send."""
-
-
-class Wires(Protocol):
-    """The sockets towards other nodes, or a test's stand-in for them."""
-
-    def publish(self, raw: bytes, /) -> object: ...
-    def greet(self, raw: bytes) -> None:
-        """Make this the first message of every new connection."""
-
-    def limit_queue(self, frames: int) -> None: ...
-    def admit(self, keys: Iterable[bytes]) -> None: ...
-    def listen(self, source: Source) -> None:
-        """Subscribe, in place of any earlier connection to this agent."""
-
-    def ignore(self, agent: str) -> None: ...
-    def ask(self, source: Source, raw: bytes) -> None: ...
 
 
 class Neighbourhood:
@@ -43,7 +25,6 @@ class Neighbourhood:
         """Until then a request or an answer may come at any moment on a repair socket."""
         self._marked: tuple[int | None, float] = (None, 0.0)
         self._marks_allowed = self._most_marks = self._allowed_at = 0.0
-        self._queue = 0
 
     @property
     def linked(self) -> bool:
@@ -73,23 +54,8 @@ class Neighbourhood:
         self._notify(hello, now)
         self._mark(exchange, now)
 
-    def size_queue(self, exchange: Exchange, window: int) -> None:
-        """Room for all that a neighbour can fall behind by, and a bound on any other subscriber.
-
-        ZeroMQ learns that a queue has drained only each time half of it has, hence twice.
-        """
-        parameters = exchange.parameters
-        keys = parameters.key_frames if exchange.tick == parameters.start else 0
-        spare = min(QUEUE_FRAMES, QUEUE_BYTES // parameters.payload_bytes)
-        queue = max(2 * window + 16, spare) + keys
-        if queue != self._queue:
-            self._queue = queue
-            self._wires.limit_queue(queue)
-
     def on_subscription(self, exchange: Exchange, now: float) -> None:
         """A mark proves the new subscription, and shows a returning neighbour what it lost."""
-        # ZeroMQ gives a new connection the limit that stood when the socket was bound.
-        self._wires.limit_queue(self._queue)
         earned = (now - self._allowed_at) * MARKS_A_SECOND
         self._marks_allowed = min(self._most_marks, self._marks_allowed + earned)
         self._allowed_at = now

@@ -99,7 +99,8 @@ class Node:
         saved = self._recall(agent, value)
         where = choose_endpoints(self._coordinator, settings.bind, settings.advertise)
         keys = KeyPair.from_secret(saved.secret_key)
-        self._transport = Transport(self._context, keys, about.parameters.guard == "curve", where)
+        dim = 0 if value is None else value.size
+        self._transport = Transport(self._context, keys, where, about.parameters, dim)
         self._transport.call(replace(self._coordinator, port=about.control_port), token)
         file = self._file
 
@@ -109,7 +110,6 @@ class Node:
 
         save(saved.progress, saved.traffic)
         publisher, repair = self._transport.addresses
-        dim = 0 if value is None else value.size
         self.member = Member(
             Join(WIRE_VERSION, about.run, agent, keys.public, publisher, repair, dim, False),
             self._transport,

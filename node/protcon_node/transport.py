@@ -3,7 +3,7 @@
 import contextlib
 import secrets
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import zmq
 
@@ -11,6 +11,7 @@ from protcon_core.errors import InputError
 from protcon_core.net.addresses import Address
 from protcon_core.net.security import Gate, KeyPair, Token, call_encrypted, serve_encrypted
 from protcon_core.net.sockets import Context, Socket, bind, connect, offer, open_socket
+from protcon_core.parameters import Parameters
 from protcon_core.wire.control import Source
 from protcon_core.wire.frames import MAX_FRAME_BYTES
 
@@ -19,6 +20,15 @@ SERVICE_SECONDS = 0.2
 LAST_FRAMES_MS = 1000
 """How long a closing publisher waits for a slow subscriber. Neighbours have all by then."""
 MAX_ORDER_BYTES = 16 * 2**20
+QUEUE_BYTES = 16 * 2**20
+"""What a subscriber may fall behind by: four default windows."""
+SHORTEST_QUEUE, LONGEST_QUEUE, BLIND_QUEUE = 16, 8192, 128
+
+
+def queue_frames(parameters: Parameters, dim: int) -> int:
+    """The length of each subscriber's queue. `dim` is 0 for a node that has no value yet."""
+    fitting = QUEUE_BYTES // replace(parameters, dim=dim or parameters.dim).payload_bytes
+    return max(SHORTEST_QUEUE, min(fitting, LONGEST_QUEUE if dim else BLIND_QUEUE))
 
 
 @dataclass(frozen=True)
@@ -32,18 +42,23 @@ class Endpoints:
 class Transport:
     """The real `Wires`. `owners` says whose subscriber or repair connection a socket is."""
 
-    def __init__(self, context: Context, keys: KeyPair, encrypted: bool, where: Endpoints) -> None:
-        self._context, self._keys, self._encrypted = context, keys, encrypted
+    def __init__(
+        self, context: Context, keys: KeyPair, where: Endpoints, parameters: Parameters, dim: int
+    ) -> None:
+        self._context, self._keys, self._encrypted = context, keys, parameters.guard == "curve"
         self.poller = zmq.Poller()
         self.subscribers: dict[str, Socket] = {}
         self._askers: dict[str, Socket] = {}
         self.owners: dict[Socket, str] = {}
         self.gate = Gate(context)
-        # Without XPUB_NODROP a full queue drops frames for that subscriber alone.
-        self.publisher = open_socket(context, zmq.XPUB, 0)
+        # A full queue drops frames for that subscriber alone. Its length is fixed for good here:
+        # libzmq 4.3.5 can crash if it is set again just after a subscriber has gone.
+        self.publisher = open_socket(context, zmq.XPUB, 0, queue_frames(parameters, dim))
+        self.publisher.sndtimeo = int(SERVICE_SECONDS * 1000)
+        self._patient = True
         self.publisher.xpub_verbose = True
         self.publisher.linger = LAST_FRAMES_MS
-        if encrypted:
+        if self._encrypted:
             serve_encrypted(self.publisher, keys)
         self.publish: Callable[[bytes], object] = self.publisher.send
         self.repair = open_socket(context, zmq.ROUTER, 0, queue=8)
@@ -72,8 +87,16 @@ class Transport:
         for sock in (self.gate.socket, self.publisher, self.repair):
             self.poller.register(sock, zmq.POLLIN)
 
-    def limit_queue(self, frames: int) -> None:
-        self.publisher.sndhwm = frames
+    def publish_key(self, raw: bytes) -> None:
+        """Let full queues drain into the kernel's buffers, until one has failed to do so."""
+        self.publisher.xpub_nodrop = self._patient
+        try:
+            self.publisher.send(raw)
+        except zmq.Again:
+            self._patient = False
+            self.publish_key(raw)
+        finally:
+            self.publisher.xpub_nodrop = False
 
     def admit(self, keys: Iterable[bytes]) -> None:
         self.gate.allowed = frozenset(keys)

@@ -52,7 +52,7 @@ class Node(Process):
         self.address = f"127.0.0.1:{next(world.counter) % 60000 + 1}"
         self.key = bytes([place]) * 32
         self.hello, self.allowed, self.subscribers, self.connections = None, set(), [], {}
-        self.publish = self.risky(self._publish)
+        self.publish = self.publish_key = self.risky(self._publish)
         self.member, self.left = None, False
 
     def start(self):
@@ -103,9 +103,6 @@ class Node(Process):
 
     def greet(self, raw):
         self.hello = raw
-
-    def limit_queue(self, frames):
-        pass
 
     def admit(self, keys):
         self.allowed = set(keys)

@@ -32,9 +32,10 @@ def test_cluster_and_simulator_end_in_the_same_bits(protocol, window, dim):
 
 
 @pytest.mark.parametrize("guard", ["mask", "curve"])
-@pytest.mark.parametrize("dim", [1, 1000])
+@pytest.mark.parametrize("dim", [1, 500_000])
 def test_a_guard_changes_no_state_and_no_frames_size(guard, dim):
-    options = {"graph": "ring:5", "dim": dim, "ticks": 100}
+    # Large frames make queues short: far shorter than the burst of key frames.
+    options = {"graph": "ring:5", "dim": dim, "ticks": 100 if dim == 1 else 4}
     guarded, plain = protcon.run(**options, guard=guard), protcon.simulate(**options)
     assert guarded.states.tobytes() == plain.states.tobytes()
     # A key frame is 16 bytes, 3 of msgpack, and its tick: 1, 2 or 3 bytes from -1, -33 and -129.

@@ -189,3 +189,15 @@ def test_a_subscriber_that_never_reads_neither_stalls_a_run_nor_fills_a_node(sit
     assert coordinator.json()["ticks"] == ticks
     assert nodes[0].json()["bytes"]["payload"] == ticks * dim * 8 == 600_000_000
     assert max(peaks) < 120_000_000
+
+
+def test_subscribers_that_come_and_go_crash_no_node(site):
+    coordinator = site.coordinator(*RING, "--wait-for-eavesdroppers", 1, "--guard", "mask")
+    nodes = site.nodes(VALUES)
+    address = site.publishers()["0"]
+    for _ in range(25):
+        with site.socket(zmq.SUB, address, subscribe=b"") as sock:
+            while msgpack.unpackb(sock.recv())[0] != "Mark":
+                pass
+    site.about(attached=True)
+    assert {process.json()["status"] for process in (coordinator, *nodes)} == {"converged"}
