@@ -97,7 +97,7 @@ class Participant:
     def settled(self, threshold: float) -> bool:
         """Whether every gap to a source, plus the agent's own unsent remainder, is small.
 
-        If all agents are settled, no two states differ by more than (diameter + 1)·threshold.
+        If all agents are settled, no two states differ by more than (diameter + 2)·threshold.
         """
         for lane in self._lanes:
             mine = lane.own.public

@@ -203,7 +203,7 @@ def make_plan(graph: Graph, choices: Choices, dim: int) -> Plan:
         guard=choices.guard,
         key_frames=_key_frames(choices, agents),
     )
-    threshold = choices.tolerance / (diameter(Graph(graph.agents, arcs, directed=True)) + 1)
+    threshold = choices.tolerance / (diameter(Graph(graph.agents, arcs, directed=True)) + 2)
     return _sized(Plan(choices, graph, weights, spectrum, threshold, parameters))
 
 
