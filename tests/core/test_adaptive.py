@@ -1,6 +1,7 @@
 """The adaptive protocol, against docs/adaptive.md and against exact averages."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -28,7 +29,8 @@ def reference(weights, start, lo, hi, b, tuning, ticks):
     s = [max((hi - lo) / 2, floor) for _ in agents]
     d, t, v, c, pull = ([0.0 for _ in agents] for _ in range(5))
     for k in range(ticks):
-        centre = half + (((40503 * k * k + 32760) % 65521 - 32760) / 65521) * (min(b, 4) / 4)
+        draw = (40503 * (k + 1) ** 2 + 32760) % 65521 - 32760
+        centre = half + (draw / 65521) * (min(b, 4) / 4)
         indices = []
         for i in agents:
             if k:
@@ -93,10 +95,17 @@ def awkward_values(agents):
 
 def test_the_worked_example_is_reproduced():
     network = Lockstep(parameters(), TRIANGLE, np.array([[4.3], [5.1], [5.9]]))
-    # By hand: the copies are 4.25, 5.25 and 5.75 after tick 0, so x moves by ¼ of their gaps.
+    # By hand: the cells are ½ wide, and the copies go to the middles of cells 0, 2 and 3.
+    centre = 2 - 25018 / 65521 / 2
     assert network.tick().ravel().tolist() == [0, 2, 3]
-    assert network.tick().ravel().tolist() == [2, 1, 1]
+    copies = [5 + (index + 0.5 - centre) / 2 for index in (0, 2, 3)]
+    assert network.track.public.ravel() == pytest.approx(copies, abs=1e-15)
+    # Then x moves by ¼ of the copies' gaps.
+    assert network.tick().ravel().tolist() == [2, 1, 2]
     assert network.states.ravel() == pytest.approx([4.675, 4.85, 5.775], abs=1e-15)
+    for indices in ([3, 1, 0], [2, 2, 0], [1, 3, 2]):
+        assert network.tick().ravel().tolist() == indices
+    assert network.states.ravel() == pytest.approx([5.285629996, 5.211544509, 4.802825495])
 
 
 @pytest.mark.parametrize("bits", [1, 2, 3, 9, 17, 32])
@@ -148,6 +157,15 @@ def test_awkward_values_agree_on_the_exact_average(spec, bits):
     assert np.all(abs(exact_means(network.states) - exact_means(values)) <= allowed)
     assert not network.diverged()
     assert network.protocol.saturations == 0
+
+
+@pytest.mark.parametrize("bits", [1, 2, 8, 32])
+def test_a_range_far_wider_than_the_values_does_not_move_the_target(bits):
+    weights, values = weights_of("ring:8"), np.random.default_rng(0).uniform(-1, 1, (8, 100))
+    wide = replace(parameters(bits, Adaptive.tune(weights, 0.5, bits)), lo=-1e15, hi=1e15)
+    network = Lockstep(wide, weights, values)
+    ticks_to_settle(network, 1e-7, 500)
+    assert abs(exact_means(network.states) - exact_means(values)).max() <= 1e-13
 
 
 def test_agreement_lasts_for_50_000_ticks_without_denormals_or_drift():

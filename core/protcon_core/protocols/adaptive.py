@@ -20,7 +20,7 @@ CEILING = 2.0**360
 """With the scale kept between these two, no indices can make a sum or a quotient overflow."""
 PERIOD = 65_521
 STRIDE = 40_503
-"""The dither at tick k follows STRIDE·k² mod PERIOD, a prime."""
+"""The dither at tick k follows STRIDE·(k + 1)² mod PERIOD, a prime."""
 OPENING_TICKS = 6
 """About how long the scales take to find their level."""
 
@@ -145,9 +145,13 @@ class Adaptive(Protocol):
         self._set_dither()
 
     def _set_dither(self) -> None:
-        """Shift the cells by a public amount. Fixed cells let agents lock into growing cycles."""
-        middle = PERIOD // 2
-        draw = (STRIDE * self.tick * self.tick + middle) % PERIOD - middle
+        """Shift the cells by a public amount. Fixed cells let agents lock into growing cycles.
+
+        Tick 0 is shifted too. A cell's edge in the middle of a wide range would throw the copies
+        of small values around it far apart, and the rounding of such pulls would move the target.
+        """
+        middle, count = PERIOD // 2, self.tick + 1
+        draw = (STRIDE * count * count + middle) % PERIOD - middle
         self.centre = self.half + draw / PERIOD * self.sway
         """Where a residual of 0 falls among the cells."""
         self.lowest = (0.5 - self.centre) * self.cell
