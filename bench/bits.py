@@ -128,10 +128,12 @@ def digraph(seed: int) -> dict[str, Any]:
 
 
 def long_vectors(coordinates: int) -> Iterator[Row]:
-    yield "Protocol", "Bits", "Ticks", "Ticks to stop", "Bits a coordinate to stop"
-    for protocol, b, options in (("classic", 64, {}), ("adaptive", 2, {"bits": 2})):
-        run = measure(coordinates, graph="ring:8", protocol=protocol, **options)
-        yield f"`{protocol}`", b, run, f"{run.stopped:.0f}", f"{b * run.stopped:,.0f}"
+    yield "Graph", "Protocol", "Bits", "Ticks", "Ticks to stop", "Bits a coordinate to stop"
+    for graph in ("ring:8", "directed-ring:8"):
+        for protocol, b, options in (("classic", 64, {}), ("adaptive", 2, {"bits": 2})):
+            run = measure(coordinates, graph=graph, protocol=protocol, **options)
+            stop = run.stopped
+            yield f"`{graph}`", f"`{protocol}`", b, run, f"{stop:.0f}", f"{b * stop:,.0f}"
 
 
 def fast_networks(trials: int) -> Iterator[Row]:
@@ -165,7 +167,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="where the public graphs are")
     parser.add_argument("--trials", type=int, default=100, help="sets of values for each graph")
     parser.add_argument("--digraphs", type=int, default=200, help="random digraphs for each row")
-    parser.add_argument("--coordinates", type=int, default=100_000, help="on the 8-agent ring")
+    parser.add_argument("--coordinates", type=int, default=100_000, help="on the 8-agent rings")
     options = parser.parse_args(argv)
     if min(options.trials, options.digraphs, options.coordinates) < 1:
         parser.error("--trials, --digraphs and --coordinates must each be at least 1.")
@@ -175,7 +177,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print_table("Real networks at 2 bits", real_networks(options.trials, options.data, skipped))
         print("".join(f"{reason}\n\n" for reason in skipped), end="")
         print_table("Random digraphs", random_digraphs(options.digraphs))
-        title = f"{options.coordinates:,} coordinates on `ring:8`"
+        title = f"{options.coordinates:,} coordinates on 8 agents"
         print_table(title, long_vectors(options.coordinates))
         print_table("Networks that mix fast", fast_networks(options.trials))
     except InputError as error:
