@@ -1,9 +1,9 @@
 # From the root of the checkout: docker build -f deploy/Dockerfile -t protcon .
-FROM python:3.12-slim AS build
+FROM python:3.11-slim AS build
 COPY . /source
 RUN python -m venv /opt/protcon && /opt/protcon/bin/pip install --no-cache-dir /source
 
-FROM python:3.12-slim
+FROM python:3.11-slim
 COPY --from=build /opt/protcon /opt/protcon
 # A new volume takes its owner from the folder that it is mounted on.
 RUN groupadd --gid 10001 protcon \

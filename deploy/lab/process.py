@@ -83,5 +83,11 @@ class Process:
         try:
             return dict(json.loads(self.stdout.read_bytes()))
         except ValueError:
-            last = self.log().strip().rpartition("\n")[2].removeprefix("error: ")
-            return {"status": "failed", "reason": last or f"exit status {self.child.returncode}"}
+            return {"status": "failed", "reason": self._last_words()}
+
+    def _last_words(self) -> str:
+        status = self.child.returncode
+        if status is not None and status < 0:
+            return f"it died of signal {-status} ({signal.strsignal(-status)})."
+        last = self.log().strip().rpartition("\n")[2].removeprefix("error: ")
+        return last or f"exit status {status}"

@@ -11,7 +11,12 @@ from protcon.progress import Observer
 LEAVING_SECONDS = 10.0
 """How long the nodes get to end by themselves once the coordinator has."""
 BAD_INPUT = 2
-"""A node that exits with this has no seat, and the coordinator would wait for it for ever."""
+
+
+def _is_stray(status: int) -> bool:
+    """Whether the others would only report this exit as silence, or wait for ever: a crash, or a
+    refusal to take a seat."""
+    return status < 0 or status == BAD_INPUT
 
 
 class Watch:
@@ -32,13 +37,13 @@ class Watch:
         while (now := time.monotonic()) < leaving_until:
             ended = {host: p.child.returncode for host, p in self._processes.items() if p.ended}
             self._relay()
+            if stray := [host for host, status in ended.items() if _is_stray(status)]:
+                self.reason = f"{stray[0]}: {self._processes[stray[0]].summary()['reason']}"
+                return
             if COORDINATOR in ended and not any(p.running for p in self._processes.values()):
                 return
             if COORDINATOR in ended:
                 leaving_until = min(leaving_until, now + LEAVING_SECONDS)
-            elif refused := next((host for host in ended if ended[host] == BAD_INPUT), None):
-                self.reason = f"{refused}: {self._processes[refused].summary()['reason']}"
-                return
             if now > deadline:
                 self.reason = f"the run had not ended after {seconds:g} s. Raise --deadline."
                 return

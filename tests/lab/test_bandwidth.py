@@ -1,4 +1,7 @@
-"""What protcon says that it sends, beside a packet capture of the lab's bridge."""
+"""What protcon says that it sends, beside a packet capture of the lab's bridge.
+
+With `pytest -rP` these tests print the figures of docs/lab.md.
+"""
 
 import pytest
 
@@ -32,6 +35,7 @@ def test_byte_counts_and_the_planned_cost_of_a_tick_match_the_capture(lab, pcap)
         assert counted[source[0]]["frames"] == sum(frame.size for frame in frames)
         during = (p for p in packets if frames[0].time <= p.time < frames[-1].time)
         on_wire = sum(p.size for p in during if {p.source, p.target} == {source, target})
+        print(f"a tick on one link: planned {planned} bytes, captured {on_wire / 31:.1f}")
         assert on_wire / 31 == pytest.approx(planned, rel=0.1)
 
     control = dict.fromkeys(counted, 0)
@@ -42,8 +46,19 @@ def test_byte_counts_and_the_planned_cost_of_a_tick_match_the_capture(lab, pcap)
             boxes = [raw for _, raw in messages if raw.startswith(b"\x07MESSAGE")][:-1]
             control[node] += sum(len(box) - CURVE_BOX for box in boxes)
     for address, own in counted.items():
+        print(f"{address} counted {own}; captured control {control[address]}")
         assert own["control"] == pytest.approx(control[address], rel=0.05)
         assert own["repair"] == 0
+
+
+def shares_of(limit, result, pcap):
+    """What each node sent, as a share of the limit."""
+    packets = read_packets(pcap)
+    links = data_links(packets)
+    assert max(packet.size for packet in packets) <= FULL_PACKET
+    shares = [sending_rate(packets, links, host) / limit for host in result.addresses.values()]
+    print(f"of {limit:,} bit/s, the nodes sent", ", ".join(f"{share:.1%}" for share in shares))
+    return shares
 
 
 # Both rates leave the processor idle nearly all the time.
@@ -52,25 +67,15 @@ def test_byte_counts_and_the_planned_cost_of_a_tick_match_the_capture(lab, pcap)
 )
 def test_link_rate_is_held_within_a_tenth(lab, pcap, dim, link_rate):
     result = lab({"pcap": pcap}, graph="ring:3", dim=dim, ticks=32, link_rate=link_rate)
-    packets = read_packets(pcap)
-    links = data_links(packets)
-    assert max(packet.size for packet in packets) <= FULL_PACKET
-    for address in result.addresses.values():
-        assert sending_rate(packets, links, address) == pytest.approx(link_rate, rel=0.1)
+    assert shares_of(link_rate, result, pcap) == pytest.approx([1, 1, 1], abs=0.1)
 
 
 def test_link_rate_is_not_exceeded_when_ticks_come_faster_than_acknowledgements(lab, pcap):
     result = lab({"pcap": pcap}, graph="ring:3", ticks=64, link_rate=128_000)
-    packets = read_packets(pcap)
-    links = data_links(packets)
-    for address in result.addresses.values():
-        assert sending_rate(packets, links, address) < 1.05 * 128_000
+    assert max(shares_of(128_000, result, pcap)) < 1.05
 
 
-def test_the_labs_own_rate_holds_nodes_that_do_not_pace_themselves(lab, pcap):
-    result = lab({"pcap": pcap, "rate": "4mbit"}, graph="ring:3", dim=10_000, ticks=16)
-    packets = read_packets(pcap)
-    links = data_links(packets)
+def test_tc_holds_nodes_that_do_not_pace_themselves_within_a_tenth(lab, pcap):
+    result = lab({"pcap": pcap, "rate": "2mbit"}, graph="ring:3", dim=10_000, ticks=20)
     assert result.counters["throttled"] > 0
-    for address in result.addresses.values():
-        assert sending_rate(packets, links, address) < 4.2e6
+    assert shares_of(2_000_000, result, pcap) == pytest.approx([1, 1, 1], abs=0.1)

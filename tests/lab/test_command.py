@@ -74,6 +74,15 @@ def test_clean_removes_a_killed_lab_and_spares_a_running_one(running, tmp_path):
     assert_gone()
 
 
+def test_a_node_that_crashes_by_itself_is_named_with_its_signal(running):
+    lab, assert_gone = running
+    (host,) = (name for name in namespaces_of(lab.child.pid) if name.endswith("-node1"))
+    os.kill(int(call("ip", "netns", "pids", host)), signal.SIGKILL)
+    assert lab.child.wait(60) == 1
+    assert "error: node1: it died of signal 9" in lab.log()
+    assert_gone()
+
+
 def test_a_node_that_stays_down_too_long_fails_the_lab(namespaces, tmp_path):
     options = "--graph path:2 --ticks 200 --window 8 --period 0.02 --timeout 3 --json"
     faults = "--kill 1 --at 4 --down 100"
