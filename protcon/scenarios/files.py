@@ -59,9 +59,11 @@ def _read(path: Path, encoding: str | None) -> dict[str, Any]:
     if len(text) > MAX_SCENARIO_CHARACTERS:
         raise InputError(f"{path} is over {MAX_SCENARIO_CHARACTERS >> 20} MiB: not a scenario.")
     try:
-        table = tomllib.loads(text)
+        table = _parse(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.{_advice(text, error)}") from None
+    if not table:
+        raise InputError(f'{path} sets no option. Write one a line, as in graph = "ring:8".')
     version = table.pop("format", FORMAT)
     if str(version) not in (str(FORMAT), f"{FORMAT}.0"):
         raise InputError(
@@ -80,6 +82,14 @@ def _read(path: Path, encoding: str | None) -> dict[str, Any]:
                 value = _beside(path, value)
         options[name] = value
     return options
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text pasted from a web page has no-break spaces, which TOML allows only in strings.
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
 
 
 def _beside(scenario: Path, name: str) -> str:

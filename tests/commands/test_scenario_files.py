@@ -42,11 +42,12 @@ def test_an_option_overrides_its_key_and_that_keys_rivals(protcon_json, scenario
         SCENARIO.encode("utf-16"),
         SCENARIO.encode("cp1252"),
         SCENARIO.replace("\n", "\r\n").encode(),
+        SCENARIO.replace(" = ", "\N{NO-BREAK SPACE}= ").encode(),
         SCENARIO.replace("max-ticks", "Max_Ticks").encode(),
         SCENARIO.replace("900", '"900"').replace("[-10, 10]", '"-10 10"').encode(),
         SCENARIO.replace('"data/values.csv"', "'data\\values.csv'").encode(),
     ],
-    ids=["bom", "utf-16", "cp1252", "crlf", "capitals", "quoted", "backslash"],
+    ids=["bom", "utf-16", "cp1252", "crlf", "nbsp", "capitals", "quoted", "backslash"],
 )
 def test_a_scenario_as_people_save_it_gives_the_clean_result(protcon_json, scenario, saved):
     clean = protcon_json("simulate", scenario)
@@ -68,6 +69,7 @@ def test_a_scenario_as_people_save_it_gives_the_clean_result(protcon_json, scena
         ("graph = “ring:8”", "straight quotes"),
         ('graph = "C:\\Users\\me\\links.txt"', "Write paths with /"),
         ("graph = 5", "must be a file"),
+        ("", "sets no option"),
         ("format = 2", "Upgrade"),
     ],
 )

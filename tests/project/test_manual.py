@@ -1,0 +1,91 @@
+"""The manual's commands run, and its links and option tables hold."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+import protcon
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+def shell(script, folder):
+    """Its output, once every command has succeeded, in the background too."""
+    script = script.replace(" &\n", " & jobs+=($!)\n") + 'for j in "${jobs[@]}"; do wait $j; done'
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    with subprocess.Popen(
+        ["bash", "-ec", script],
+        cwd=folder,
+        env=os.environ | {"PATH": path},
+        stdout=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as child:
+        try:
+            printed = child.communicate(timeout=150)[0]
+        finally:
+            if child.returncode is None:
+                os.killpg(child.pid, signal.SIGKILL)
+    assert child.returncode == 0
+    return " ".join(printed.split())
+
+
+def test_the_readmes_commands_run(tmp_path):
+    first, own, by_hand = blocks("README.md", "sh")
+    # test_install.py covers this line.
+    printed = shell(first.removeprefix("pip install .\n"), tmp_path)
+    assert "25 agents agreed" in printed and "Eavesdroppers" in printed
+
+    assert "True average (1.875, 24.5)" in shell(own, tmp_path)
+    assert list(tmp_path.glob("first/**/*.html"))
+
+    with socket.create_server(("127.0.0.1", 0)) as sock:
+        address = f"127.0.0.1:{sock.getsockname()[1]}"
+    by_hand = by_hand.replace("protcon-coordinator ", f"protcon-coordinator --listen {address} ")
+    printed = shell(by_hand.replace("127.0.0.1:5570", address), tmp_path)
+    agreed = [float(value) for value in re.findall(r"agent \d agreed on (\S+)", printed)]
+    assert agreed == pytest.approx([40] * 3, abs=0.05)
+    assert list(tmp_path.glob("*.capture"))
+
+
+@pytest.mark.parametrize(
+    ("page", "block", "expected"),
+    [("README.md", 0, [4]), ("docs/api.md", 0, [6]), ("docs/api.md", 2, [1, 10] * 3)],
+)
+def test_the_manuals_programs_run(tmp_path, page, block, expected):
+    (tmp_path / "example.py").write_text(blocks(page, "python")[block])
+    printed = re.findall(r"[\d.]+(?:e[+-]\d+)?", shell("python example.py\n", tmp_path))
+    assert list(map(float, printed[: len(expected)])) == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_scenario_pages_example_runs_and_its_tables_name_every_option(tmp_path):
+    (tmp_path / "example.toml").write_text(blocks("docs/scenarios.md", "toml")[0])
+    assert protcon.simulate(tmp_path / "example.toml", guard="mask").status == "converged"
+    page = (ROOT / "docs/scenarios.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"(?:--|key `)([a-z-]+)", page))
+    assert {field.name.replace("_", "-") for field in fields(protcon.Scenario)} <= named
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for file, anchor in re.findall(
+        r"\]\((?!http)([\w./-]*)(?:#([^)]+))?\)", page.read_text("utf-8")
+    ):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
