@@ -1,23 +1,22 @@
-"""Puts a run's report together, and decides where it may be written."""
+"""Puts a run's report together."""
 
-import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from xml.etree.ElementTree import Element
 
-from protcon.records.folder import load, new_folder
-from protcon.records.layout import Layout
+from protcon.records.folder import load
 from protcon.records.result import Result
 from protcon.report.chart import Chart, NothingToDrawError, render
-from protcon.report.eavesdroppers import exposure_chart, score_rows, tracking_chart
+from protcon.report.destination import replacing, report_folder
+from protcon.report.eavesdroppers import exposure_chart, tracking_chart
 from protcon.report.export import stride_for, write_csv
 from protcon.report.network import network_chart
-from protcon.report.page import PAGE, facts, gallery, table, tag, write_new, write_page
+from protcon.report.page import PAGE, gallery, tag, write_new, write_page
 from protcon.report.states import disagreement_chart, quantizer_chart, states_chart
+from protcon.report.summary import opening, protection_table
 from protcon.report.traffic import traffic_chart
-from protcon.wording import result_headline, result_rows
+from protcon.wording import result_headline
 from protcon_core.errors import InputError
 
 CSV, OVERVIEW = "trajectories.csv", "overview"
@@ -31,11 +30,9 @@ _OWN_FIGURES = (
     "quantizer",
     "bytes",
 )
-_PROTECTION = (
-    "Protection is an estimate's squared error divided by the squared size of the states, at the "
-    "last tick: 0 means that they are known exactly, and 1 is no better than guessing 0. Each "
-    "figure holds against that eavesdropper only. Brackets give the 95% interval over trials."
-)
+_OVERVIEW_HEIGHT = 4.7
+_OVERVIEW_WIDTHS = {"network": 4.1, "states": 4.9, "eavesdroppers": 5.6, "disagreement": 5.6}
+"""Inches. The first three charts that a run has are drawn."""
 
 
 @dataclass(frozen=True)
@@ -50,24 +47,43 @@ def write_report(
 ) -> Report:
     """Write the page, each figure as a file with this `ending`, and the CSV."""
     result = load(run)
+    _require_one_run(result)
     _require_recorded(result, coordinate)
-    folder = _destination(run, out)
-    sections, notes = _charts(result, coordinate)
-    body = _summary(result, run)
-    for heading, charts in sections.items():
-        if charts:
-            body += [tag("h2", heading), gallery(charts, folder, ending)]
-        if any(chart.name == "eavesdroppers" for chart in charts):
-            header = "Eavesdropper", "Who", "Protection"
-            body += [tag("p", _PROTECTION), table(header, score_rows(result))]
-    overview = render(_overview(sections), [ending])
-    write_new(folder / f"{OVERVIEW}.{ending}", overview[ending])
+    try:
+        body, (sections, notes) = opening(result), _charts(result, coordinate)
+    except (LookupError, TypeError) as error:
+        raise InputError(f"the summary in {run} is damaged: {error!r}. Run it again.") from error
     stride = 1 if full_csv else stride_for(result)
-    write_csv(folder / CSV, result, stride)
     notes += _thinning(result, stride)
-    if notes:
-        body += [tag("h2", "Not shown"), tag("ul", *(tag("li", note) for note in notes))]
-    return Report(write_page(folder, f"protcon: {result_headline(result)}", *body), notes)
+    folder = report_folder(run, out)
+    figures = [f"{name}.{each}" for name in _OWN_FIGURES for each in ("png", "pdf")]
+    with replacing(folder, [PAGE, CSV, *figures]) as draft:
+        for heading, charts in sections.items():
+            if charts:
+                body += [tag("h2", heading), gallery(charts, draft, ending)]
+            if any(chart.name == "eavesdroppers" for chart in charts):
+                body += protection_table(result)
+        if notes:
+            body += [tag("h2", "Not shown"), tag("ul", *(tag("li", note) for note in notes))]
+        write_new(draft / f"{OVERVIEW}.{ending}", render(_overview(sections), [ending])[ending])
+        write_csv(draft / CSV, result, stride)
+        write_page(draft, f"protcon: {result_headline(result)}", *body)
+    return Report(folder / PAGE, notes)
+
+
+def _require_one_run(result: Result) -> None:
+    """Files copied in from another run each load, and would draw nonsense together."""
+    agents, dim = len(result.agents), result.figures.get("dim")
+    if not (
+        result.initial.shape == result.states.shape == (agents, dim)
+        and result.target.shape == (dim,)
+        and result.figures.get("agents") == agents
+        and all(end in range(agents) for link in result.links for end in link)
+    ):
+        raise InputError(
+            f"the records in {result.folder} are damaged: its files disagree on the agents or the "
+            "coordinates. Run it again."
+        )
 
 
 def _require_recorded(result: Result, coordinate: int) -> None:
@@ -78,25 +94,6 @@ def _require_recorded(result: Result, coordinate: int) -> None:
             cause += f", of which the first {recorded} are recorded"
         way_out = f"Give 0 to {recorded - 1}." if recorded > 1 else "Leave it out."
         raise InputError(f"--coordinate {coordinate} cannot be drawn: {cause}. {way_out}")
-
-
-def _destination(run: Path, out: Path | None) -> Path:
-    """The run's own report folder, cleared of an earlier report; or else a new or empty one."""
-    own = run / "report"
-    if out is not None and (own.is_symlink() or os.path.realpath(out) != os.path.realpath(own)):
-        return new_folder(out)
-    if own.is_symlink():
-        raise InputError(f"{own} is a link to another place. Give --out a new folder.")
-    figures = [f"{name}.{ending}" for name in _OWN_FIGURES for ending in ("png", "pdf")]
-    try:
-        own.mkdir(exist_ok=True)
-        for name in (PAGE, CSV, *figures):
-            (own / name).unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"cannot write to {own}: {error.strerror}. Give --out a new folder."
-        ) from error
-    return own
 
 
 def _charts(result: Result, coordinate: int) -> tuple[dict[str, list[Chart]], list[str]]:
@@ -122,32 +119,22 @@ def _charts(result: Result, coordinate: int) -> tuple[dict[str, list[Chart]], li
 
 
 def _overview(sections: dict[str, list[Chart]]) -> list[Chart]:
-    """The states beside what eavesdroppers got; failing those, the next most telling."""
+    """The network, the states, and what eavesdroppers got or else the disagreement."""
     charts = {chart.name: chart for section in sections.values() for chart in section}
-    wanted = "states", "eavesdroppers", "disagreement", "network"
-    return [charts[name] for name in wanted if name in charts][:2]
-
-
-def _summary(result: Result, run: Path) -> list[Element]:
-    figures, rows, headline = result.figures, result_rows(result), result_headline(result)
-    if not Layout(run).summary.exists():
-        # Time and bytes are counted at the end, so here their zeros mean "unknown".
-        rows = [row for row in rows if row[0] != "Sent"]
-        headline = headline.replace(" (0 s)", "")
-    rows += [("Note", note) for note in figures.get("notes", ())]
-    lo, hi = figures["range"]
-    setup = (
-        f"protcon {figures['kind']} · protocol {figures['protocol']} · guard {figures['guard']} · "
-        f"{figures['weights']} weights · public range [{lo:g}, {hi:g}]"
-    )
-    failure = [tag("p", f"Why: {result.reason}", class_="failure")] if result.reason else []
-    return [tag("p", setup, class_="kicker"), tag("h1", headline), *failure, facts(rows)]
+    return [
+        replace(charts[name], width=width, height=_OVERVIEW_HEIGHT)
+        for name, width in _OVERVIEW_WIDTHS.items()
+        if name in charts
+    ][:3]
 
 
 def _thinning(result: Result, stride: int) -> list[str]:
     ticks, notes = result.trajectory_ticks, []
     if len(ticks) and len(ticks) <= ticks[-1]:
         notes.append(f"Ticks: the figures and {CSV} draw on {len(ticks):,} of {ticks[-1] + 1:,}.")
+    dim, recorded = result.initial.shape[1], result.trajectory.shape[2]
+    if recorded < dim:
+        notes.append(f"Coordinates: a run records the first {recorded} of its {dim:,} each tick.")
     if stride > 1:
         notes.append(f"{CSV} keeps one of every {stride} recorded ticks; --full-csv keeps all.")
     return notes

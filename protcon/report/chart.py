@@ -33,6 +33,7 @@ _STYLE: dict[str, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),
     "grid.color": "#eef1f4",
     "lines.linewidth": 1.5,
     "legend.frameon": False,
@@ -51,6 +52,7 @@ class Chart:
     caption: str
     draw: Callable[[FigureBase], None]
     height: float = 4.3
+    width: float = WIDTH
 
 
 class NothingToDrawError(Exception):
@@ -62,9 +64,9 @@ def render(charts: Sequence[Chart], formats: Sequence[str]) -> dict[str, bytes]:
     files = {}
     # From the defaults: a user's own settings could send names through LaTeX.
     with matplotlib.style.context(["default", _STYLE]):
-        inches = WIDTH * len(charts), max(chart.height for chart in charts)
-        figure = Figure(inches, _DPI, layout="constrained")
-        panels = figure.subfigures(1, len(charts), squeeze=False, wspace=0.04)[0]
+        widths, height = [chart.width for chart in charts], max(chart.height for chart in charts)
+        figure = Figure((sum(widths), height), _DPI, layout="constrained")
+        panels = figure.subfigures(1, len(charts), False, wspace=0.05, width_ratios=widths)[0]
         for chart, panel in zip(charts, panels, strict=True):
             panel.suptitle(chart.title)
             chart.draw(panel)

@@ -20,6 +20,8 @@ _LONG = 40
 """Ticks beyond which a linear axis would squeeze a run's opening against its edge."""
 _DECADES = 24
 """A log axis shows this many at the most; anything smaller lies at its foot."""
+_CLEARANCE = 0.04
+"""The share of a log axis kept free at each end, so that no mark hides in its frame."""
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -66,13 +68,16 @@ def tick_axis(axes: Axes, last: int, *, stretch: bool = False) -> None:
     label = "tick (one message from each agent)"
     if stretch and last > _LONG:
         axes.set_xscale("symlog", linthresh=1, linscale=0.35)
-        axes.xaxis.set_major_locator(FixedLocator([0, *(10**n for n in range(10))]))
+        steps = (1, 2, 5) if last < 200 else (1,)
+        marks = [step * 10**n for n in range(10) for step in steps]
+        axes.xaxis.set_major_locator(FixedLocator([0, *marks]))
         axes.xaxis.set_minor_locator(NullLocator())
         label = "tick (one message from each agent), log scale"
     else:
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.set(xlim=(0, last) if last else (-0.9, 0.9), xlabel=label)
+    # One tick more, so that the axis of a run of 1,000 ticks ends on that mark.
+    axes.set(xlim=(0, last + (last > _LONG)) if last else (-0.9, 0.9), xlabel=label)
     if not last:
         axes.set_xticks([0])
 
@@ -91,7 +96,8 @@ def log_axis(axes: Axes, which: Literal["x", "y"], *series: Floats) -> None:
     least, most = (positive.min(), positive.max()) if len(positive) else (1, 1)
     top = math.floor(math.log10(most)) + 1
     bottom = max(math.ceil(math.log10(least)) - 1, top - _DECADES, -300)
-    step = math.ceil((top - bottom) / (6 if which == "x" else 8))
+    step = math.ceil((top - bottom) / (5 if which == "x" else 8))
+    room = 10 ** (_CLEARANCE * (top - bottom))
     marks = [10.0**n for n in range(bottom, top + 1) if n % step == 0]
     scale = axes.set_xscale if which == "x" else axes.set_yscale
     if np.any(values < 10.0**bottom):
@@ -99,8 +105,8 @@ def log_axis(axes: Axes, which: Literal["x", "y"], *series: Floats) -> None:
         marks, foot = [0.0, *marks], -0.25 * 10.0**bottom
     else:
         scale("log")
-        foot = 10.0**bottom
-    axes.set(**{f"{which}lim": (foot, 10.0**top)})
+        foot = min(10.0**bottom, least / room)
+    axes.set(**{f"{which}lim": (foot, max(10.0**top, most * room))})
     _mark(axes, which, marks)
 
 
@@ -121,9 +127,11 @@ def _mark(axes: Axes, which: str, marks: list[float]) -> None:
     axis.set_major_formatter(FuncFormatter(_power))
 
 
-def legend(figure: FigureBase, key: Key, columns: int = 3) -> None:
+def legend(figure: FigureBase, key: Key, markerscale: float = 1) -> None:
     """Under the axes, where it covers nothing."""
-    if max(len(label) for _, label in key) > 19:
-        columns = min(columns, 2)
+    longest = max(len(label) for _, label in key)
+    columns = 1 if longest > 34 else 2 if longest > 19 else 3
     handles, labels = zip(*key, strict=True)
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, markerscale=markerscale
+    )

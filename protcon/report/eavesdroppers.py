@@ -1,19 +1,22 @@
 """What each kind of eavesdropper learnt, next to a guess that heard nothing."""
 
+import itertools
 import textwrap
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
 
 from protcon.records.layout import Layout
 from protcon.records.result import Result
-from protcon.report.chart import COLOURS, GREY, INK, Chart, NothingToDrawError
+from protcon.report.chart import COLOURS, INK, Chart, NothingToDrawError
 from protcon.report.drawing import Key, legend, line, log_axis, tick_axis
 from protcon_core.arrays import Floats
 
 BLIND = "prior"
 _TARGETS = (("initial", COLOURS[1], "o", -0.2), ("agreed", COLOURS[0], "s", 0.2))
+_HEIGHT = 4.8
 _IDEALISED = (
     " “Idealised” marks a listener that is handed decoded numbers which a real one could not "
     "work out after missing a message."
@@ -35,12 +38,16 @@ def marked(name: str, estimator: dict[str, Any]) -> str:
     return f"{name}, idealised" if estimator["idealised"] else name
 
 
+def _described(name: str, estimator: dict[str, Any]) -> str:
+    return f"{estimator['who']} ({marked(name, estimator)})"
+
+
 def exposure_chart(result: Result) -> Chart:
     estimators = _require_scores(result)
     best = strongest(result, "initial")
     errors = {t: np.array([each[t]["rms"] for each in estimators.values()]) for t, *_ in _TARGETS}
-    last = "agreed value" if result.status == "converged" else "mean of the last states"
-    words = {"initial": "private initial values", "agreed": last}
+    last = "agreed value" if result.status == "converged" else "last states' mean"
+    words = {"initial": "private values", "agreed": last}
 
     def draw(figure: FigureBase) -> None:
         axes, rows = figure.subplots(), np.arange(len(estimators))
@@ -52,11 +59,9 @@ def exposure_chart(result: Result) -> Chart:
             for error, row in zip(errors[target], rows + shift, strict=True):
                 note = axes.annotate(f"{error:.2g}", (error, row), (7, 0), "data", "offset points")
                 note.set(va="center", fontsize=9, bbox={"fc": "white", "lw": 0, "pad": 0.5})
+        key.append((Line2D([], [], color=INK, ls=":", lw=1), "blind guess"))
         log_axis(axes, "x", *errors.values())
-        labels = [
-            textwrap.fill(f"{each['who']} ({marked(name, each)})", 29)
-            for name, each in estimators.items()
-        ]
+        labels = [textwrap.fill(_described(*each), 29) for each in estimators.items()]
         axes.set_yticks(rows, labels, fontsize=9.5)
         axes.get_yticklabels()[list(estimators).index(best)].set_fontweight("bold")
         axes.set_yticks(rows[1:] - 0.5, minor=True)
@@ -68,14 +73,14 @@ def exposure_chart(result: Result) -> Chart:
 
     title = f"Eavesdroppers get the private values to ±{estimators[best]['initial']['rms']:.2g}"
     if best == BLIND:
-        title = "No eavesdropper beats a blind guess of the values"
+        title = "Private values: none of these beats a blind guess"
     caption = (
         "Each row is one way to use the overheard messages. A mark is its root-mean-square error "
         "in the values' own units, on a log scale. The dotted lines are a guess that heard "
         "nothing, the middle of the public range: only marks to their left show a leak. The title "
         "and the bold row give the worst case for the private values."
     )
-    return Chart("eavesdroppers", title, caption + _idealised_note(estimators), draw)
+    return Chart("eavesdroppers", title, caption + _idealised_note(estimators), draw, _HEIGHT)
 
 
 def tracking_errors(result: Result) -> tuple[Any, dict[str, Floats]]:
@@ -90,18 +95,17 @@ def tracking_errors(result: Result) -> tuple[Any, dict[str, Floats]]:
 def tracking_chart(result: Result) -> Chart:
     estimators = _require_scores(result)
     ticks, errors = tracking_errors(result)
-    best = strongest(result, "state")
+    listeners = [name for name in estimators if name != BLIND]
 
     def draw(figure: FigureBase) -> None:
         axes = figure.subplots()
         blind = line(axes, ticks, errors[BLIND], INK, ls=":", zorder=3)
-        key: Key = [(blind, f"{BLIND}: heard nothing")]
-        colours = iter(COLOURS * len(estimators))
-        for name, each in estimators.items():
-            if name != BLIND:
-                colour, dashes = (GREY, "--") if each["idealised"] else (next(colours), "-")
-                curve = line(axes, ticks, errors[name], colour, ls=dashes, lw=1.3 + (name == best))
-                key.append((curve, marked(name, each) + ": ends closest" * (name == best)))
+        key: Key = [(blind, _described(BLIND, estimators[BLIND]))]
+        # Each is thinner than the one under it, so that lines which coincide all show.
+        widths = np.linspace(1.1, 3, len(listeners))
+        for name, colour, width in zip(listeners, itertools.cycle(COLOURS), widths):
+            curve = line(axes, ticks, errors[name], colour, lw=width, zorder=3 - width / 10)
+            key.append((curve, _described(name, estimators[name])))
         tick_axis(axes, int(ticks[-1]), stretch=True)
         log_axis(axes, "y", *errors.values())
         axes.set_ylabel("typical error (log scale)")
@@ -112,10 +116,13 @@ def tracking_chart(result: Result) -> Chart:
         "as a root mean square. A line under the dotted one has learnt something from listening. "
         "All but “paper” may use hindsight: what they heard later improves earlier estimates."
     )
+    if all(np.array_equal(errors[name], errors[BLIND]) for name in listeners):
+        caption += " Here they could read nothing, so all the lines coincide."
     if ticks[-1] < result.trajectory_ticks[-1]:
         caption += " Scoring ends at the last tick that every agent recorded."
     title = "How closely eavesdroppers follow the states"
-    return Chart("eavesdroppers-by-tick", title, caption + _idealised_note(estimators), draw)
+    caption += _idealised_note(estimators)
+    return Chart("eavesdroppers-by-tick", title, caption, draw, _HEIGHT)
 
 
 def score_rows(result: Result) -> list[tuple[str, str, str]]:
@@ -138,7 +145,7 @@ def _require_scores(result: Result) -> dict[str, Any]:
     if not (estimators := estimators_of(result)):
         why = "none was recorded; --intercept adds them"
         if result.folder and Layout(result.folder).capture(0).exists():
-            why = "they listened, but the run's records are too incomplete to score them"
+            why = "they listened, but the run was cut short before they were scored"
         raise NothingToDrawError(f"Eavesdroppers: {why}.")
     return estimators
 

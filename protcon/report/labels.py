@@ -1,4 +1,4 @@
-"""Agents' names as a figure can show them."""
+"""Agents' names and counts of bits, as a figure can show them."""
 
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -8,6 +8,10 @@ import matplotlib
 from matplotlib.font_manager import get_font
 
 _LONGEST = 16
+
+
+def bits_in_words(bits: int) -> str:
+    return f"{bits} bit{'s' * (bits > 1)}"
 
 
 def short_names(agents: Sequence[str], shown: Iterable[int]) -> dict[int, str]:

@@ -6,13 +6,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from protcon.records.result import Result
 from protcon.report.chart import COLOURS, GREY, Chart
 from protcon.report.drawing import legend
 from protcon.report.labels import full_names, short_names
-from protcon.report.placement import place
-from protcon_core.arrays import Floats
+from protcon.report.placement import free_sides, place
+from protcon_core.arrays import Floats, Integers
 
 _MOST_NAMED, _MOST_ARROWS, _MOST_LINKS = 40, 200, 5_000
 
@@ -32,13 +33,15 @@ def network_chart(result: Result, coordinate: int = 0) -> Chart:
         colours = result.initial[:, coordinate]
         dots = axes.scatter(points[:, 0], points[:, 1], s=diameter**2, c=colours, lw=0, zorder=3)
         which = f", coordinate {coordinate}" if result.initial.shape[1] > 1 else ""
-        figure.colorbar(dots, shrink=0.8, label=f"private initial value{which}")
+        scale = figure.colorbar(dots, location="bottom", shrink=0.6, aspect=30, pad=0.04)
+        scale.set_label(f"private initial value{which}")
+        scale.locator = MaxNLocator(4, steps=[1, 2, 5, 10])
         if lost.any():
             crosses = axes.plot(*points[lost].T, "x", color=COLOURS[1], ms=16, mew=2.5, zorder=4)
             legend(figure, [(crosses[0], "lost during the run")])
-        _draw_names(axes, points, names)
+        _draw_names(axes, points, links, names)
         axes.set_aspect("equal", adjustable="datalim")
-        axes.margins(0.06 + 0.012 * max(map(len, names.values()), default=0))
+        axes.margins(0.09 + 0.01 * max(map(len, names.values()), default=0))
         axes.set_axis_off()
 
     caption = "Each dot is an agent, coloured by the value that it starts with. "
@@ -51,8 +54,9 @@ def network_chart(result: Result, coordinate: int = 0) -> Chart:
     if len(links) > _MOST_LINKS:
         caption += f"Only {_MOST_LINKS:,} links, picked at random, are drawn. "
     caption += "Agents that are few links apart are drawn close; the places mean nothing else."
-    title = f"The network: {len(agents):,} agents, {len(links):,} link{'s' * (len(links) > 1)}"
-    return Chart("network", title, caption + full_names(agents, names), draw)
+    ways = "one-way" if directed else "two-way"
+    title = f"{len(agents):,} agents and {len(links):,} {ways} link{'s' * (len(links) > 1)}"
+    return Chart("network", title, caption + full_names(agents, names), draw, 4.8)
 
 
 def _draw_links(axes: Axes, ends: Floats, diameter: float, *, arrows: bool) -> None:
@@ -69,18 +73,12 @@ def _draw_links(axes: Axes, ends: Floats, diameter: float, *, arrows: bool) -> N
         axes.add_artist(arrow)
 
 
-def _draw_names(axes: Axes, points: Floats, names: dict[int, str]) -> None:
-    """Each on the side of its dot that faces away from the middle."""
-    outward = points - points.mean(axis=0)
-    for n, name in names.items():
-        angle = np.arctan2(outward[n, 1], outward[n, 0])
-        offset = (14 * np.cos(angle), 14 * np.sin(angle))
-        if len(name) > 2:
-            offset = (0, np.copysign(13, offset[1]))
+def _draw_names(axes: Axes, points: Floats, links: Integers, names: dict[int, str]) -> None:
+    for n, side in free_sides(points, links, {n: len(name) for n, name in names.items()}).items():
         axes.annotate(
-            name,
+            names[n],
             points[n],
-            offset,
+            tuple(14 * side),
             textcoords="offset points",
             ha="center",
             va="center",

@@ -51,7 +51,7 @@ def gallery(charts: Iterable[Chart], folder: Path, ending: str) -> Element:
     return figures
 
 
-def write_page(folder: Path, title: str, *content: Element) -> Path:
+def write_page(folder: Path, title: str, *content: Element) -> None:
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
@@ -64,7 +64,6 @@ def write_page(folder: Path, title: str, *content: Element) -> Path:
     root = tag("html", head, tag("body", tag("main", *content)), lang="en")
     text = f"<!doctype html>\n{tostring(root, encoding='unicode', method='html')}\n"
     write_new(folder / PAGE, text.encode(errors="backslashreplace"))
-    return folder / PAGE
 
 
 def write_new(path: Path, content: bytes) -> None:

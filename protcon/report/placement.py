@@ -10,6 +10,8 @@ from protcon_core.arrays import Floats, Integers
 _REFINED = 150
 """Kamada and Kawai's layout looks better, but takes seconds beyond this many agents."""
 _PIVOTS = 40
+_LABEL_REACH = 0.06
+"""About how far a label stands from its dot, as a share of the drawing."""
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
@@ -25,6 +27,26 @@ def place(agents: int, links: Integers) -> Floats:
     start = points / abs(points).max() + np.random.default_rng(0).normal(0, 0.02, points.shape)
     refined = nx.kamada_kawai_layout(graph, pos=dict(enumerate(start)), weight=None)
     return np.array([refined[n] for n in range(agents)])
+
+
+def free_sides(points: Floats, links: Integers, letters: dict[int, int]) -> dict[int, Floats]:
+    """For each agent's label of so many letters, the direction with the most room."""
+    reach = _LABEL_REACH * np.ptp(points, axis=0).max()
+    angles = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    around = np.column_stack([np.cos(angles), np.sin(angles)])
+    outward, taken, sides = points - points.mean(axis=0), points, {}
+    for n, count in letters.items():
+        # A long label at a dot's side would cover the dot.
+        choices = around if count <= 2 else around[[4, 12]]
+        spots, squash = points[n] + reach * choices, np.array([min(1, 3 / count), 1])
+        gaps = (spots[:, None] - np.delete(taken, n, axis=0)) * squash
+        room = np.linalg.norm(gaps, axis=2).min(axis=1).clip(max=1.4 * reach) / reach
+        along = points[links[(links == n).any(axis=1)].sum(axis=1) - n] - points[n]
+        on_link = (choices @ along.T / np.linalg.norm(along, axis=1)).max(axis=1).clip(min=0)
+        away = choices @ outward[n] / (np.linalg.norm(outward[n]) or 1)
+        best = int(np.argmax(room - 0.4 * on_link**2 + 0.05 * away))
+        sides[n], taken = choices[best], np.vstack([taken, spots[best]])
+    return sides
 
 
 def _pivot_scaling(adjacency: csr_array) -> Floats:

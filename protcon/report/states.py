@@ -1,5 +1,7 @@
 """Charts of the recorded ticks: the states, their disagreement, and the quantizer's range."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
@@ -16,7 +18,7 @@ from protcon.report.drawing import (
     signed_log_axis,
     tick_axis,
 )
-from protcon.report.labels import full_names, short_names
+from protcon.report.labels import bits_in_words, full_names, short_names
 from protcon.wording import vector
 from protcon_core.arrays import Floats
 
@@ -36,6 +38,8 @@ def states_chart(result: Result, coordinate: int = 0) -> Chart:
     which = f", coordinate {coordinate}" if result.initial.shape[1] > 1 else ""
     start = float(abs(result.initial[:, coordinate]).max()) or 1.0
     reach = float(np.fmax.reduce(abs(states), axis=None))
+    complete = len(recorded) == len(result.agents)
+    everyone = f"all {len(recorded):,} agents" if complete else "all recorded"
     runaway = reach > _RUNAWAY * start
     # On a log axis, lines between states that keep changing sign would paint it all over.
     style = {"ls": "", "marker": ".", "markersize": 2.5} if runaway else {}
@@ -47,27 +51,19 @@ def states_chart(result: Result, coordinate: int = 0) -> Chart:
             (line(axes, ticks, states[:, n], colour, **style), f"agent {names[n]}")
             for n, colour in zip(shown, COLOURS, strict=False)
         ]
-        key.append(
-            (
-                envelope,
-                f"all {len(recorded):,} agents"
-                if len(recorded) == len(result.agents)
-                else "all recorded",
-            )
-        )
+        key.append((envelope, everyone))
         key.append((axes.axhline(target, color=INK, ls="--", lw=1), goal))
         key += _gap(axes, result)
         tick_axis(axes, int(ticks[-1]), stretch=not runaway)
-        axes.set_ylabel(f"state{which}")
+        axes.set_ylabel(f"state{which} (log scale)" if runaway else f"state{which}")
         if runaway:
             signed_log_axis(axes, start, reach)
-            axes.set_ylabel(f"state{which} (log scale)")
-        legend(figure, key, 4 if max(map(len, names.values())) <= 4 else 3)
+        legend(figure, key, markerscale=3 if runaway else 1)
 
     title = f"The agents' states{' run away' if runaway else ''}"
     if result.status == "converged":
-        agreed = vector([float(f"{result.value[coordinate]:.5g}")])
-        title = f"{len(result.agents) - len(figures['lost']):,} agents agree on {agreed}"
+        agreed = _rounded(result.value[coordinate], float(np.ptp(result.initial[:, coordinate])))
+        title = f"{len(result.agents) - len(figures['lost']):,} agents agree on {agreed}{which}"
     few = f"{len(shown)} agents, from the lowest start to the highest"
     caption = (
         "An agent's state is its present guess at the average: it starts at the agent's private "
@@ -76,6 +72,11 @@ def states_chart(result: Result, coordinate: int = 0) -> Chart:
         f"all of them, and closes on the dashed {goal} if they agree."
     )
     return Chart("states", title, caption + full_names(result.agents, names), draw)
+
+
+def _rounded(value: float, spread: float) -> str:
+    """To four digits of the initial values' spread, however far from 0 they lie."""
+    return vector([round(float(value), 4 - math.floor(math.log10(spread))) if spread else value])
 
 
 def spread_out(initial: Floats) -> list[int]:
@@ -120,7 +121,8 @@ def disagreement_chart(result: Result) -> Chart:
     )
     recorded, dim = result.trajectory.shape[2], result.initial.shape[1]
     if dim > 1:
-        caption += f" Both are the worst of the first {recorded} of {dim:,} coordinates."
+        among = f"the first {recorded} of " if recorded < dim else ""
+        caption += f" Both are the worst of {among}the {dim:,} coordinates."
     return Chart("disagreement", "How far apart the agents are", caption, draw)
 
 
@@ -147,13 +149,13 @@ def quantizer_chart(result: Result) -> Chart:
         legend(figure, key)
 
     caption = (
-        f"To fit a number into {bits} bit{'s' * (bits > 1)}, an agent cuts a range into "
+        f"To fit a number into {bits_in_words(bits)}, an agent's quantizer cuts a range into "
         f"{2**bits:,} steps and sends which step the number lies in. A shrinking range makes "
         "the same bits ever more exact; one that keeps growing means that the bits are too few."
     )
     if result.initial.shape[1] > 1:
         caption += " It is recorded for coordinate 0 only."
-    return Chart("quantizer", "The quantizer's range", caption, draw)
+    return Chart("quantizer", f"The range covered by {bits_in_words(bits)}", caption, draw)
 
 
 def _require_ticks(result: Result, what: str) -> None:

@@ -1,45 +1,59 @@
 """The chart of what was sent."""
 
+from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
-from matplotlib.ticker import MaxNLocator
 
 from protcon.records.result import Result
 from protcon.report.chart import COLOURS, GREY, Chart, NothingToDrawError
+from protcon.report.labels import bits_in_words
 from protcon.wording import size
+
+_Bar = tuple[str, float, str]
+"""Its label, its bytes and its colour."""
 
 
 def traffic_chart(result: Result) -> Chart:
+    """Two scales, because on one the headers would flatten what the few bits save."""
     figures = result.figures
     sent, bits = figures["bytes"], figures["bits"]
     if not sent["payload"]:
         raise NothingToDrawError("Bytes: the run ended before any were counted.")
-    numbers = sent["payload"] / figures["tick_bytes"]["payload"] * figures["dim"]
-    bars = [
-        (f"the numbers, at\n{bits} bit{'s' * (bits > 1)} each", sent["payload"], COLOURS[0]),
-        ("as frames", sent["frames"], COLOURS[0]),
-        ("on the wire,\nat the most", sent["wire"], COLOURS[0]),
+    numbers: list[_Bar] = [(f"as sent, in {bits_in_words(bits)}", sent["payload"], COLOURS[0])]
+    if bits < 64:
+        count = sent["payload"] / figures["tick_bytes"]["payload"] * figures["dim"]
+        numbers.append(("had they been\n64-bit floats", 8 * count, GREY))
+    costs: list[_Bar] = [
+        ("agents' messages", sent["frames"], COLOURS[0]),
+        ("those on the wire,\nat the most", sent["wire"], COLOURS[0]),
         ("control messages", sent["control"] + sent["notices"], COLOURS[4]),
-        ("frames sent again", sent["repair"], COLOURS[4]),
-        ("the numbers, had they\nbeen 64-bit floats", 8 * numbers if bits < 64 else 0, GREY),
+        ("messages sent again", sent["repair"], COLOURS[4]),
     ]
-    labels, counts, colours = zip(*(bar for bar in bars if bar[1]), strict=True)
+    panels = {"The numbers alone": numbers, "With headers (another scale)": costs}
+    panels = {title: [bar for bar in bars if bar[1]] for title, bars in panels.items()}
 
     def draw(figure: FigureBase) -> None:
-        axes = figure.subplots()
-        drawn = axes.barh(labels, counts, 0.6, color=colours)
-        axes.bar_label(drawn, [size(count) for count in counts], padding=4)
-        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
-        axes.xaxis.set_major_formatter(lambda count, _: size(count) if count else "0")
-        axes.set(xlim=(0, 1.35 * max(counts)), xlabel="bytes, all agents and ticks together")
-        axes.invert_yaxis()
-        axes.yaxis.grid(visible=False)
+        grid = figure.subplots(2, height_ratios=[len(bars) for bars in panels.values()])
+        for axes, (title, bars) in zip(grid, panels.items(), strict=True):
+            _draw_bars(axes, title, bars)
 
     caption = (
-        "The blue bars measure the same messages three ways. Numbers are packed into whole bytes; "
-        "a frame adds its tick; and the wire carries a copy to each listener, with TCP/IP and "
-        "Ethernet headers and acknowledgements. That last figure is calculated, not captured. "
-        "Unless a state has many coordinates, the headers outweigh the numbers."
+        "Above, the numbers that the agents published, packed into whole bytes. Below, a message "
+        "adds its tick, and the wire carries a copy to each listener, with TCP/IP and Ethernet "
+        "headers and acknowledgements; that figure is calculated, not captured. Unless a state "
+        "has many coordinates, the headers outweigh the numbers."
     )
+    if figures["key_frames"]:
+        caption += f" The mask's key adds {figures['key_frames']:,} messages from each agent."
     if figures["kind"] == "simulation":
         caption += " This was a simulation, so these are the bytes that a cluster would send."
-    return Chart("bytes", "Bytes sent", caption, draw)
+    return Chart("bytes", "Bytes sent in the whole run", caption, draw, 4.8)
+
+
+def _draw_bars(axes: Axes, title: str, bars: list[_Bar]) -> None:
+    labels, counts, colours = zip(*bars, strict=True)
+    drawn = axes.barh(labels, counts, 0.6, color=colours)
+    axes.bar_label(drawn, [size(count) for count in counts], padding=4)
+    axes.set(title=title, xlim=(0, 1.3 * max(counts)), ylim=(len(bars) - 0.5, -0.5), xticks=[])
+    axes.spines["bottom"].set_visible(False)
+    axes.tick_params(length=0)
+    axes.grid(visible=False)

@@ -9,7 +9,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from protcon import wording
-from protcon.records.folder import new_folder
+from protcon.report.destination import writable_folder
 from protcon.report.page import PAGE, gallery, table, tag, write_new, write_page
 from protcon.reproduce.charts import further_charts, paper_charts
 from protcon.reproduce.claims import FAILS, HOLDS, UNDECIDED, Claim, judge
@@ -29,6 +29,7 @@ _SETTING = (
     "the states: the lower it is, the more it has learnt."
 )
 _PLURAL = {HOLDS: "hold", FAILS: "do not hold"}
+_ORDER = "The six figures of its simulation section, in its order."
 _BEYOND = "The paper does not say these things, but a reader might take them from it."
 
 
@@ -36,7 +37,7 @@ def write_reproduction(
     settings: Settings, out: Path | None, ending: str, say: Callable[[str], None]
 ) -> dict[str, Any]:
     """Returns what `--json` prints, which is also kept as claims.json."""
-    folder = new_folder(out)
+    folder = writable_folder(out)
     study = conduct(settings, folder / "runs", say)
     claims = judge(study)
     say("drawing the figures")
@@ -58,6 +59,7 @@ def write_reproduction(
         tag("h2", "Its claims"),
         _table([claim for claim in claims if claim.in_paper]),
         tag("h2", "Its figures"),
+        tag("p", _ORDER),
         gallery(own, folder, ending),
         tag("h2", "Beyond the paper"),
         tag("p", _BEYOND),

@@ -17,6 +17,7 @@ from protcon.report.states import disagreement, spread_out, states_chart
 from protcon.reproduce.study import (
     ENVELOPE_BITS,
     FLOOR,
+    GAMMA,
     PROTECTION_BITS,
     WIDE_BITS,
     WIDE_RANGE,
@@ -44,7 +45,7 @@ def paper_charts(study: Study) -> list[Chart]:
             "The eavesdropper catches half of the messages, and these are its expected errors "
             "for five agents, in closed form. If agents send their states, one caught message "
             "repairs all earlier misses, and the error soon fades. If they send "
-            "changes, each miss stays in its sum for ever.",
+            "changes, each miss stays in its sum for ever, and the error ends at half the state.",
             partial(_mean_errors, study),
             _TALL,
         ),
@@ -62,7 +63,8 @@ def paper_charts(study: Study) -> list[Chart]:
             "Agreement with few bits",
             "Each pair of lines is the highest and the lowest state of the 25 agents; they meet "
             "when all agree. Below are the paper's two insets: a closer look at the runs with "
-            "enough bits, and the run with 10 bits, on a scale of its own.",
+            "enough bits, where 20 bits lie under the unquantized run, and the run with 10 bits, "
+            "on a scale of its own.",
             partial(_envelopes, study),
             _TALL,
         ),
@@ -115,7 +117,7 @@ def _name(case: Case) -> str:
 
 
 def _floor(axes: Axes) -> tuple[Artist, str]:
-    return axes.axhline(FLOOR, color=INK, ls=":", lw=1.2), f"floor, {FLOOR:g}"
+    return axes.axhline(FLOOR, color=INK, ls=":", lw=1.2), f"proven floor, {FLOOR:g}"
 
 
 def _mean_errors(study: Study, figure: FigureBase) -> None:
@@ -130,6 +132,8 @@ def _mean_errors(study: Study, figure: FigureBase) -> None:
         key.append((band(axes, np.arange(len(errors)), errors), "all agents"))
         tick_axis(axes, len(errors) - 1, stretch=True)
         axes.set(title=_TITLES[case], ylabel="mean error")
+        limit = 0 if case == "classic" else (1 - GAMMA) * icc.target[0]
+        key.append((axes.axhline(limit, color=INK, ls="--", lw=1), "predicted end"))
     legend(figure, key)
 
 
@@ -139,7 +143,7 @@ def _protections(study: Study, figure: FigureBase) -> None:
         exact, sampled = study.protection(case), study.trials[case].protection_curves["paper"]
         key: Key = [
             (_curve(axes, sampled, COLOURS[4], lw=2.5), f"{study.settings.trials} trials"),
-            (_curve(axes, exact, COLOURS[0]), "closed form"),
+            (_curve(axes, exact, COLOURS[0]), "exact expectation"),
             _floor(axes),
         ]
         axes.set(title=_TITLES[case], ylabel="protection")
@@ -167,6 +171,7 @@ def _envelopes(study: Study, figure: FigureBase) -> None:
     whole.set_ylabel("highest and lowest state")
     zoom.set(title=f"ticks {first} to {last}", xlabel="tick", ylabel="state")
     inset.set(title=label(fewest), xlabel="tick", ylabel="state")
+    inset.yaxis.set_major_formatter("{x:,g}")
     inset.locator_params(axis="x", nbins=2)
     legend(figure, key)
 

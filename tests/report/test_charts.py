@@ -9,7 +9,7 @@ from protcon.report import export
 from protcon.report.drawing import thin
 from protcon.report.eavesdroppers import exposure_chart, strongest, tracking_errors
 from protcon.report.labels import short_names
-from protcon.report.placement import place
+from protcon.report.placement import free_sides, place
 from protcon.report.states import disagreement, disagreement_chart, states_chart
 from protcon.report.traffic import traffic_chart
 from tests.report.support import drawn, key_of, read_csv
@@ -55,7 +55,23 @@ def test_names_that_a_figure_cannot_show_become_distinct_positions():
 def test_bytes_chart_compares_the_payload_with_whole_floats():
     result = protcon.simulate(graph="ring:3", bits=16, dim=5, ticks=10)
     bars = [bar.get_width() for bar in drawn(traffic_chart(result)).axes[0].patches]
-    assert (bars[0], bars[-1]) == (3 * 10 * 5 * 2, 3 * 10 * 5 * 8)
+    assert bars == [3 * 10 * 5 * 2, 3 * 10 * 5 * 8]
+
+
+def test_title_tells_the_agreed_value_from_a_large_offset():
+    result = protcon.simulate(graph="path:2", values=[1e6, 1e6 + 1], protocol="classic")
+    assert states_chart(result).title == "2 agents agree on 1000000.5"
+
+
+@pytest.mark.parametrize("letters", [1, 12])
+def test_names_along_a_path_stand_beside_it_and_not_on_it(letters):
+    points = np.column_stack([np.arange(12.0), np.zeros(12)])
+    links = np.array(nx.path_graph(12).edges)
+    sides = free_sides(points, links, dict.fromkeys(range(12), letters))
+    heights = np.array([sides[n][1] for n in range(1, 11)])
+    assert abs(heights).min() > 0.9
+    if letters > 2:
+        assert (heights[1:] * heights[:-1] < 0).all()
 
 
 def test_thinning_a_long_line_keeps_its_spikes_and_its_ends():
@@ -93,7 +109,7 @@ def test_headline_is_the_closest_real_eavesdropper_and_never_the_idealised_one()
 @pytest.mark.parametrize("guard", ["mask", "curve"])
 def test_guard_that_holds_is_the_headline(guard):
     result = protcon.simulate(graph="ring:4", ticks=6, intercept=0.5, guard=guard)
-    assert exposure_chart(result).title.startswith("No eavesdropper beats")
+    assert exposure_chart(result).title.endswith("none of these beats a blind guess")
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t"])

@@ -6,6 +6,7 @@ import matplotlib
 import networkx as nx
 import numpy as np
 import pytest
+from PIL import Image
 
 import protcon
 from protcon.commands.report import report
@@ -175,6 +176,43 @@ def test_folder_that_is_not_a_run_is_refused_and_left_alone(tmp_path, manifest):
     assert refusal.exit_code == 2
     assert str(tmp_path) in refusal.stderr
     assert not (tmp_path / "report").exists()
+
+
+@pytest.mark.parametrize("name", ["values.npy", "result.npz", "summary.json"])
+def test_file_from_another_run_is_refused(tmp_path, name):
+    record(tmp_path / "a", graph="ring:3", ticks=1)
+    record(tmp_path / "b", graph="ring:4", ticks=1)
+    (tmp_path / "b" / name).replace(tmp_path / "a" / name)
+    refusal = invoke(report, tmp_path / "a")
+    assert refusal.exit_code == 2
+    assert "damaged" in refusal.stderr
+
+
+def test_summary_with_a_field_of_the_wrong_kind_is_refused(tmp_path):
+    summary = record(tmp_path, graph="ring:3", ticks=1).summary()
+    (tmp_path / "summary.json").write_text(json.dumps(summary | {"bytes": None}))
+    refusal = invoke(report, tmp_path)
+    assert refusal.exit_code == 2
+    assert "damaged" in refusal.stderr
+
+
+def test_interrupted_report_leaves_the_earlier_one_whole(unstarted, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    own = unstarted / "report"
+    own.mkdir()
+    (own / "index.html").write_text("earlier")
+    monkeypatch.setattr("protcon.report.build.write_csv", interrupt)
+    assert invoke(report, unstarted).exit_code == 1
+    assert [(path.name, path.read_text()) for path in own.iterdir()] == [("index.html", "earlier")]
+
+
+def test_overview_is_a_small_wide_picture(named):
+    path = named[0].folder / "report" / "overview.png"
+    with Image.open(path) as picture:
+        assert 2.8 < picture.width / picture.height < 3.3
+    assert path.stat().st_size < 150_000
 
 
 def test_commands_load_without_matplotlib():

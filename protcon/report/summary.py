@@ -1,0 +1,51 @@
+"""The parts of a run's page that are words, for someone who has not read the paper."""
+
+from xml.etree.ElementTree import Element
+
+from protcon.records.layout import Layout
+from protcon.records.result import Result
+from protcon.report.eavesdroppers import BLIND, score_rows
+from protcon.report.page import facts, table, tag
+from protcon.wording import result_headline, result_rows
+
+_SETTING = (
+    "Each agent starts with a private value and wants the average of them all. At each tick it "
+    "sends one message, a frame, to its neighbours, and moves its own guess, its state, towards "
+    "theirs. Everyone, eavesdroppers too, knows that the values lie between {:.8g} and {:.8g}: the "
+    "public range."
+)
+_PROTECTION = (
+    "Protection is an eavesdropper's squared error divided by the squared size of the states, at "
+    "the last tick: 0 means that it knows them exactly, and 1 is no better than guessing 0. Read "
+    f"each row against “{BLIND}”, since a narrow public range gives much away by itself. A figure "
+    "holds against its own eavesdropper only."
+)
+
+
+def opening(result: Result) -> list[Element]:
+    """What was run, how it ended, and the words that the figures use."""
+    figures, rows, headline = result.figures, result_rows(result), result_headline(result)
+    if result.folder and not Layout(result.folder).summary.exists():
+        # Time and bytes are counted at the end, so here their zeros mean "unknown".
+        rows = [row for row in rows if row[0] != "Sent"]
+        headline = headline.replace(" (0 s)", "")
+    rows += [("Note", note) for note in figures.get("notes", ())]
+    setup = [f"protcon {figures['kind']}", f"protocol {figures['protocol']}"]
+    setup.append(f"{figures['weights']} weights")
+    if figures["guard"] != "none":
+        setup.append(f"guard {figures['guard']}")
+    failure = [tag("p", f"Why: {result.reason}", class_="failure")] if result.reason else []
+    return [
+        tag("p", " · ".join(setup), class_="kicker"),
+        tag("h1", headline),
+        *failure,
+        tag("p", _SETTING.format(*figures["range"])),
+        facts(rows),
+    ]
+
+
+def protection_table(result: Result) -> list[Element]:
+    words, trials = _PROTECTION, result.figures["eavesdroppers"]["trials"]
+    if trials > 1:
+        words += f" Each is a mean over {trials:,} trials, with its 95% interval in brackets."
+    return [tag("p", words), table(("Eavesdropper", "Who", "Protection"), score_rows(result))]
