@@ -13,6 +13,8 @@ import numpy as np
 KEY_FRAME_BYTES = 16
 BLOCK_BYTES = 1024
 """Small payloads share one hash call, because its fixed cost would otherwise show in a tick."""
+MOST_HASHED_BYTES = 4096
+"""For a larger payload the hash only keys ChaCha20, which makes a long pad ten times as fast."""
 
 
 def key_frames_needed(agents: int, gamma: float, risk: float) -> int:
@@ -38,6 +40,8 @@ class Keystream:
     def apply(self, tick: int, payload: bytes) -> bytes:
         """Mask or unmask the payload that travels with this tick number."""
         size = self._size
+        if size > MOST_HASHED_BYTES:
+            return _chacha20(hashlib.shake_256(self._prefix + tick.to_bytes(8)).digest(32), payload)
         block, place = divmod(tick, self._ticks_per_block)
         if block != self._block:
             seed = self._prefix + block.to_bytes(8)
@@ -47,3 +51,11 @@ class Keystream:
         if size <= 256:
             return (int.from_bytes(payload) ^ int.from_bytes(pad)).to_bytes(size)
         return (np.frombuffer(payload, np.uint8) ^ np.frombuffer(pad, np.uint8)).tobytes()
+
+
+def _chacha20(key: bytes, payload: bytes) -> bytes:
+    """Each key serves one payload, so the nonce and the counter start at zero."""
+    # Loaded only here: it would add 9 MB to every node.
+    from cryptography.hazmat.primitives.ciphers import Cipher, algorithms
+
+    return Cipher(algorithms.ChaCha20(key, bytes(16)), None).encryptor().update(payload)

@@ -1,4 +1,5 @@
 import hashlib
+import struct
 
 import pytest
 
@@ -15,7 +16,7 @@ def test_one_wrong_key_frame_gives_another_key():
     assert derive_key(frames) != derive_key([*frames[:4], bytes(16)])
 
 
-@pytest.mark.parametrize("size", [1, 3, 256, 257, 5000])
+@pytest.mark.parametrize("size", [1, 3, 256, 257, 4096])
 def test_pads_are_those_of_the_wire_specification(size):
     key, each = bytes(range(32)), max(1, 1024 // size)
     stream = Keystream(key, 3, size)
@@ -25,6 +26,26 @@ def test_pads_are_those_of_the_wire_specification(size):
         assert stream.apply(tick, b"\xff" * size) == bytes(byte ^ 0xFF for byte in pad)
 
 
-def test_no_pad_repeats_across_ticks_or_rounds():
-    streams = [Keystream(bytes(32), number, 16) for number in range(3)]
-    assert len({s.apply(tick, bytes(16)) for s in streams for tick in range(200)}) == 600
+def chacha20_block(key, counter):
+    """RFC 8439, with a nonce of zeros."""
+    start = struct.unpack("<16I", b"expand 32-byte k" + key + struct.pack("<I12x", counter))
+    x = list(start)
+    for step in range(80):
+        column, slant = step % 4, step // 4 % 2
+        a, b, c, d = (4 * row + (column + slant * row) % 4 for row in range(4))
+        for p, q, r, turn in ((a, b, d, 16), (c, d, b, 12), (a, b, d, 8), (c, d, b, 7)):
+            x[p] = (x[p] + x[q]) % 2**32
+            x[r] = ((x[r] ^ x[p]) << turn | (x[r] ^ x[p]) >> 32 - turn) % 2**32
+    return struct.pack("<16I", *((u + v) % 2**32 for u, v in zip(x, start, strict=True)))
+
+
+def test_long_pads_are_those_of_the_wire_specification():
+    key = hashlib.shake_256(bytes(range(32)) + (3).to_bytes(8) + (1500).to_bytes(8)).digest(32)
+    pad = b"".join(chacha20_block(key, counter) for counter in range(65))[:4097]
+    assert Keystream(bytes(range(32)), 3, 4097).apply(1500, bytes(4097)) == pad
+
+
+@pytest.mark.parametrize("size", [16, 5000])
+def test_no_pad_repeats_across_ticks_or_rounds(size):
+    streams = [Keystream(bytes(32), number, size) for number in range(3)]
+    assert len({s.apply(tick, bytes(size)) for s in streams for tick in range(200)}) == 600
