@@ -18,7 +18,7 @@ from protcon_eavesdropper.estimators import ESTIMATORS, LARGEST, estimate_all
 from protcon_eavesdropper.evidence import Evidence
 from protcon_eavesdropper.heard import MAX_CELLS, Heard, coordinates_within_budget, sample_ticks
 from protcon_eavesdropper.recording import Recording
-from protcon_eavesdropper.scores import TARGETS, Assessment, Score, ratio
+from protcon_eavesdropper.scores import TARGETS, Assessment, Moment, Score, ratio
 
 __all__ = ["Assessment", "Truth", "assess_captures", "assess_trials", "simulate_hearing"]
 
@@ -48,7 +48,8 @@ def assess_captures(paths: Sequence[Path], truth: Truth, drops: Drops) -> Assess
     heard = recording.heard(first, truth.agents, ticks, coordinates)
     if first:
         nothing = np.zeros_like(heard.readable)
-        heard = Heard(heard.parameters, 0 * heard.codes, nothing, heard.sealed, 0)
+        sealed = np.full(len(truth.agents), heard.parameters.guard != "none")
+        heard = Heard(heard.parameters, 0 * heard.codes, nothing, sealed, 0)
     return _assess([heard], truth, drops)
 
 
@@ -100,20 +101,26 @@ def _assess(hearings: Iterable[Heard], truth: Truth, drops: Drops) -> Assessment
     agreed = states[-1].mean(axis=0)
     errors: dict[str, list[tuple[float, float, float]]] = {name: [] for name in ESTIMATORS}
     totals = {name: np.zeros(len(ticks)) for name in ESTIMATORS}
-    counts = []
+    counts, biases = [], []
     for heard in hearings:
         evidence = Evidence(heard, ticks, truth.weights, truth.states)
         for name, guess in estimate_all(evidence).items():
             curve = _squares(guess - states)
             totals[name] += curve
-            last = guess[-1].mean(axis=0) if ESTIMATORS[name].pools else guess[-1]
+            last = _average(guess[-1]) if ESTIMATORS[name].pools else guess[-1]
             first_error = np.mean((guess[0] - truth.initial) ** 2)
             errors[name].append((curve[-1], first_error, np.mean((last - agreed) ** 2)))
+        biases.append(np.mean(states[-1] - evidence.made["paper"][-1]))
         counts.append((heard.caught, heard.readable.sum(), agents - heard.sealed.sum()))
     parameters, trials = heard.parameters, len(counts)
     means = {name: total / trials for name, total in totals.items()}
+    moments = {}
     if parameters.protocol in COVERED and parameters.guard == "none" and drops.burst is None:
-        means["closed_form"] = _closed_form(parameters.protocol, truth, drops, ticks)
+        bias, means["closed_form"] = _closed_form(parameters.protocol, truth, drops, ticks)
+        moments = {
+            "mean": Moment.of(bias, np.array(biases)),
+            "second": Moment.of(means["closed_form"][-1], np.array(errors["paper"])[:, 0]),
+        }
     sizes = _squares(states)
     target_sizes = sizes[-1], np.mean(truth.initial**2), np.mean(agreed**2)
     caught, readable, keys = np.mean(counts, axis=0).tolist()
@@ -127,6 +134,7 @@ def _assess(hearings: Iterable[Heard], truth: Truth, drops: Drops) -> Assessment
             name: np.interp(np.arange(length), ticks, ratio(mean, sizes))
             for name, mean in means.items()
         },
+        moments=moments,
         idealised=frozenset(["paper"] if evidence.reader.idealised else []),
         trials=trials,
         sent=length * agents,
@@ -138,20 +146,28 @@ def _assess(hearings: Iterable[Heard], truth: Truth, drops: Drops) -> Assessment
     )
 
 
+def _average(states: Floats) -> Floats:
+    """The agents' mean in every row, without rounding if they are equal: a tie must stay a tie."""
+    return np.broadcast_to(states[0] + (states - states[0]).mean(axis=0), states.shape)
+
+
 def _squares(states: Floats) -> Floats:
     """The mean square at each tick."""
     mean: Floats = np.einsum("tnk,tnk->t", states, states) / states[0].size
     return mean
 
 
-def _closed_form(protocol: str, truth: Truth, drops: Drops, ticks: Integers) -> Floats:
-    """The paper's estimator's expected mean square error, a few agents at a time."""
+def _closed_form(
+    protocol: str, truth: Truth, drops: Drops, ticks: Integers
+) -> tuple[float, Floats]:
+    """The paper's estimator's expected error at the last tick, and its square at these ticks."""
     length, agents, coordinates = truth.states.shape
     gamma = np.array([drops.rate(agent) for agent in truth.agents])
-    total = np.zeros(len(ticks))
+    bias, total = 0.0, np.zeros(len(ticks))
     step = max(1, MAX_CELLS // (2 * length * coordinates))
     for first in range(0, agents, step):
         part = slice(first, first + step)
-        total += paper_moments(protocol, truth.states[:, part], gamma[part])[1][ticks].sum((1, 2))
-    total /= agents * coordinates
-    return total
+        mean, second = paper_moments(protocol, truth.states[:, part], gamma[part])
+        bias += mean[-1].sum()
+        total += second[ticks].sum((1, 2))
+    return bias / (agents * coordinates), total / (agents * coordinates)

@@ -15,6 +15,8 @@ from protcon_eavesdropper.recording import Recording
 
 MAX_FRAMES = 30_000_000
 """Ticks times agents. Later ticks stay in the capture, and out of the estimates."""
+LATE = 8
+"""A listener who has read nothing by this tick has lost the level that later steps start from."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,12 @@ class Beliefs:
         """The estimator that knows most; `prior` if nothing could be read."""
         return list(self.estimates)[-1] if self.heard.readable.any() else "prior"
 
+    @property
+    def late(self) -> int:
+        """The first tick read, if it came too late to show where the states lie; else 0."""
+        first = int(self.heard.readable.any(axis=1).argmax())
+        return first if first >= LATE and self.heard.parameters.protocol != "classic" else 0
+
     def details(self) -> dict[str, Any]:
         """Ready for JSON."""
         readable = self.heard.readable.sum(axis=0).tolist()
@@ -51,6 +59,7 @@ class Beliefs:
                 )
             },
             "strongest": self.strongest,
+            "late": bool(self.late),
             "estimates": {
                 name: {
                     "agreed": states[-1].mean(axis=0).tolist(),
@@ -92,6 +101,8 @@ def believe(
         remarks.append(f"States are estimated at {len(ticks):,} of the {length:,} ticks.")
     evidence = Evidence(heard, ticks, weights)
     estimates = estimate_all(evidence)
+    if evidence.learnt is not None:
+        remarks.append("The frames gave the weights away, so pooled is as good as informed.")
     with np.errstate(all="ignore"):
         exact = np.asarray(evidence.alone.exact.all(axis=2))
     return Beliefs(agents, heard, ticks, estimates, exact, tuple(remarks))
@@ -106,8 +117,8 @@ def _agents(
     count = recording.rounds[number].agents
     if len(weights) != count:
         raise InputError(
-            f"--matrix has {len(weights)} rows, and the run has {count} agents. "
-            "Give the run's own L, one row an agent."
+            f"the weights have {len(weights)} rows, and the run has {count} agents. "
+            "Give the run's own --matrix or --scenario."
         )
     if roster and len(roster) == count:
         return roster
@@ -115,8 +126,8 @@ def _agents(
     agents = numbered if set(speakers) <= set(numbered) else speakers
     if len(agents) != count:
         raise InputError(
-            f"--matrix cannot be matched to agents: {len(speakers)} of {count} were heard, and "
-            "their order was not. Listen through --coordinator, which tells it."
+            f"the weights cannot be matched to agents: {len(speakers)} of {count} were heard, "
+            "and their order was not. Listen through --coordinator, which tells it."
         )
     remarks.append(f"The matrix's rows are taken to be the agents {listing(agents)}.")
     return agents

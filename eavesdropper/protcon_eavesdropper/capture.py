@@ -118,6 +118,8 @@ def read_capture(path: Path) -> Iterator[Record]:
     decode = Decoder[Record](Announcement, Batch, Remark)
     try:
         with path.open("rb") as file:
+            if not file.seekable():
+                raise InputError(f"{path} is a pipe, and a capture is read twice. Save it first.")
             _check_header(path, file.read(len(MAGIC) + 2))
             while length := int.from_bytes(file.read(4)):
                 raw = file.read(length) if length <= MAX_RECORD_BYTES else None

@@ -5,6 +5,7 @@ them, above all at many bits. A search through the missed indices then pins them
 were missed that the true history stays among those it follows.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,11 @@ from protcon_core.arrays import Flags, Floats
 from protcon_core.parameters import Parameters
 from protcon_core.protocols.adaptive import Adaptive
 from protcon_eavesdropper.ensemble import Ensemble, anomalies
+from protcon_eavesdropper.unison import Unison
 
-MEMBERS, PASSES, PASS_TICKS = 192, 3, 12
+MEMBERS, PASSES, PASS_TICKS = 192, 2, 12
+SHRINKS = (0.5, 0.2)
+"""The narrower spreads of the initial values that are tried too."""
 INFLATION = 1.5
 """Each pass sees the same frames again, so it starts less sure than the last one ended."""
 MAX_SMOOTHED_AGENTS = 64
@@ -33,30 +37,48 @@ def decode(
     caught: Flags,
     guess: Floats,
     spread: float,
+    unison: Unison | None,
 ) -> Floats:
     """x(0), from codes shaped (ticks, agents), and a guess that is off by about `spread`."""
     random = np.random.default_rng(0)
     doubt = np.full(len(guess), spread)
+    calm = int(unison.ticks[0]) if unison else 0
     if len(guess) <= MAX_SMOOTHED_AGENTS and not caught.all():
-        members = guess.mean() + spread * random.standard_normal((1, len(guess), MEMBERS))
+        told, known = unison.fill(codes.T, caught.T) if unison else (codes.T, caught.T)
+        opening = told.T[: calm + PASS_TICKS], known.T[: calm + PASS_TICKS]
+        smooth = functools.partial(_smooth, parameters, operator, *opening, calm)
+        normal = random.standard_normal((len(guess), MEMBERS))
+        best = smooth(guess.mean() + spread * normal)
+        # Coarse indices overstate the values' spread, and a linear smoother cannot learn it.
+        for shrink in SHRINKS:
+            centre = best[1].mean(axis=0)
+            centre = centre.mean() + INFLATION * random.permutation(centre - centre.mean())
+            best = min(best, smooth(centre + spread * shrink * normal), key=lambda each: each[0])
+        found = best[1]
         for _ in range(PASSES):
-            found = _smooth(parameters, operator, codes, caught, members)
-            guess, doubt = found.mean(axis=1), found.std(axis=1)
             mixing = random.standard_normal((MEMBERS, MEMBERS)) * (INFLATION / MEMBERS**0.5)
-            members = (guess[:, None] + anomalies(found) @ mixing)[None]
-    exact = _search(Adaptive(parameters), operator, codes, caught, guess, doubt, random)
+            found = smooth(found.mean(axis=1, keepdims=True) + anomalies(found) @ mixing)[1]
+        guess, doubt = found.mean(axis=1), found.std(axis=1)
+    exact = _search(Adaptive(parameters), operator, codes, caught, calm, guess, doubt, random)
     return guess if exact is None else exact
 
 
 def _smooth(
-    parameters: Parameters, operator: Any, codes: NDArray[Any], caught: Flags, members: Floats
-) -> Floats:
+    parameters: Parameters,
+    operator: Any,
+    codes: NDArray[Any],
+    caught: Flags,
+    calm: int,
+    members: Floats,
+) -> tuple[float, Floats]:
+    """How badly these initial values foretold the frames, and the values corrected by them."""
+    members = members[None]
     ensemble = Ensemble(parameters, members)
-    for tick in range(min(PASS_TICKS, len(codes))):
+    for tick in range(len(codes)):
         public = ensemble.track.public[0]
-        pull = (operator @ public - public)[None] if tick else members.copy()
+        pull = (operator @ public - public)[None] * (tick > calm) if tick else members.copy()
         ensemble.step(pull, codes[None, tick], caught[None, tick], members)
-    return np.asarray(members[0])
+    return ensemble.surprise, members[0]
 
 
 def _search(
@@ -64,6 +86,7 @@ def _search(
     operator: Any,
     codes: NDArray[Any],
     caught: Flags,
+    calm: int,
     guess: Floats,
     doubt: Floats,
     random: np.random.Generator,
@@ -95,12 +118,12 @@ def _search(
         below = np.where(index < protocol.top, expit(edge + (index + 1) * cell), 1.0).clip(0, high)
         weight = np.where(heard, (below - above).clip(0) / (high - low), below > above).prod(axis=0)
         if not weight.sum() > 0:
-            if tick < WIDE_TICKS:
+            if tick < calm + WIDE_TICKS:
                 return None
             break
         protocol.hear(track, index)
         protocol.advance()
-        count = max(1, count // 16) if tick == WIDE_TICKS else count
+        count = max(1, count // 16) if tick == calm + WIDE_TICKS else count
         marks = (np.arange(count) + random.random()) * (weight.sum() / count)
         kept = np.searchsorted(np.cumsum(weight), marks).clip(0, len(weight) - 1)
         low, high, velocity, moved = (each[:, kept] for each in (above, below, velocity, moved))

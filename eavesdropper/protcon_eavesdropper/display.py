@@ -23,7 +23,8 @@ def status(tally: Tally, awaited: str) -> str:
     seen, caught = sum(tally.seen.values()), sum(tally.caught.values())
     parts = [f"waiting for {awaited}"] if awaited else []
     if seen:
-        parts.append(f"caught {caught:,} of {seen:,} frames from {len(tally.seen)} agents")
+        agents = f"{len(tally.seen)} agent{'s' * (len(tally.seen) > 1)}"
+        parts.append(f"caught {caught:,} of {seen:,} frames from {agents}")
     if tally.garbled:
         parts.append(f"{tally.garbled:,} garbled")
     return inert("; ".join(parts) or "attached; no frame yet")
@@ -34,6 +35,11 @@ def headline(beliefs: Beliefs) -> str:
     agreed = _numbers(beliefs.estimates[name][-1].mean(axis=0))
     if name == "prior":
         return f"Nothing could be read, so the best guess is the middle of the range: {agreed}."
+    if beliefs.late:
+        return (
+            f"Guesses that the agents' average is {agreed}, but heard only from tick "
+            f"{beliefs.late:,}: these frames tell how states change, not where they lie."
+        )
     return f"Believes that the agents' average is {agreed} ({name}: {ESTIMATORS[name].who})."
 
 
@@ -70,13 +76,16 @@ def table(beliefs: Beliefs, most: int) -> Table:
         side: JustifyMethod = "left" if column in ("agent", "certainty") else "right"
         view.add_column(column, justify=side, overflow="fold")
     states, read = beliefs.estimates[beliefs.strongest], beliefs.heard.readable.sum(axis=0)
+    late = beliefs.late
     for n, agent in enumerate(beliefs.agents[:most]):
         if beliefs.heard.sealed[n]:
             certainty = Text("sealed", "green")
         elif beliefs.exact[:, n].all():
             certainty = Text("every state exact", "red")
+        elif not read[n]:
+            certainty = Text("not heard", "yellow")
         else:
-            certainty = Text("estimated" if read[n] else "not heard", "yellow")
+            certainty = Text("heard too late" if late else "estimated", "yellow")
         name = Text(inert(agent[:NAME_WIDTH]))
         view.add_row(
             name, f"{read[n]:,}", _numbers(states[0, n]), _numbers(states[-1, n]), certainty

@@ -28,6 +28,8 @@ class Ensemble:
     def __init__(self, parameters: Parameters, like: Floats) -> None:
         self.protocol = Adaptive(parameters)
         self.track = self.protocol.track(np.zeros(like.shape))
+        self.surprise = 0.0
+        """How badly the members have foretold the frames so far: −log likelihood, roughly."""
 
     def step(self, pull: Floats, codes: NDArray[Any], caught: Flags, *hidden: Floats) -> None:
         """One tick, with codes shaped (groups, agents). `hidden` is corrected too, in place."""
@@ -38,6 +40,10 @@ class Ensemble:
         self.protocol.hear(listener, np.where(heard, told, own))
         vars(track).update({name: getattr(listener, name) for name in HEARD})
         self.protocol.advance()
+
+        variance = own.var(axis=2, keepdims=True) + 1 / 12
+        missed_by = (told - own.mean(axis=2, keepdims=True)) ** 2 / variance
+        self.surprise += float(((missed_by + np.log(variance)) * heard).sum()) / 2
 
         spread = anomalies(own) * heard
         gram = spread @ spread.mT + RIDGE * own.shape[2] * np.eye(own.shape[1])

@@ -13,6 +13,7 @@ from protcon_core.protocols import PROTOCOLS
 from protcon_eavesdropper.heard import Heard
 from protcon_eavesdropper.readers import READERS
 from protcon_eavesdropper.readers.base import UNIFORM, Fit, Series
+from protcon_eavesdropper.unison import Unison
 
 
 class Evidence:
@@ -41,6 +42,8 @@ class Evidence:
         """The agents of whom anything could be read."""
         self.disagreement = self.parameters.rate ** (2 * self.length - 2)
         """The most that is left of the initial values' variance at the last tick."""
+        self.learnt: Floats | None = None
+        """L, if `pooled` has worked it out from the frames."""
         self.made: dict[str, Floats] = {}
         """The estimates so far, on which a later estimator in the table may build."""
 
@@ -50,18 +53,28 @@ class Evidence:
         ones = np.ones(self.coordinates)
         return self.fit(self.middle * ones, UNIFORM * ones, None)
 
-    def fit(self, mean: Floats, variance: Floats, scale: Floats | None) -> Fit:
+    @cached_property
+    def unison(self) -> Unison | None:
+        """What all agents sent alike. Only listeners who pool their frames can know it."""
+        return self.reader.unison(self.heard.codes, self.heard.readable)
+
+    def fit(
+        self, mean: Floats, variance: Floats, scale: Floats | None, unison: Unison | None = None
+    ) -> Fit:
         """Beliefs shaped (ticks, agents, coordinates), from a prior for each coordinate."""
         fits = []
         for part in self.parts():
             codes, caught = self.series(self.heard.codes, part)
             count = len(codes) // self.coordinates
+            if unison:
+                codes, caught = unison.fill(codes, caught)
             series = Series(
                 codes,
                 caught,
                 np.tile(mean, count)[:, None],
                 np.tile(variance, count)[:, None],
                 None if scale is None else scale[part].reshape(-1, 1),
+                np.tile(unison.ticks, count) if unison else np.zeros(len(codes), np.int64),
             )
             fit = self.reader.fit(series)
             fits.append(

@@ -34,7 +34,7 @@ def watch(sniff: Callable[..., Tally], believe: Callable[[], Beliefs | None]) ->
         latest[0] = copy, awaited or ("" if tally.run else "the run")
 
     def tell(text: str) -> None:
-        console.print(display.inert(text), soft_wrap=True)
+        console.print(display.inert(text), soft_wrap=not console.is_terminal)
 
     live = Live(console=console, auto_refresh=False, transient=True)
     screen = live if console.is_interactive else contextlib.nullcontext()

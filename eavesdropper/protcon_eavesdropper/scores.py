@@ -33,15 +33,45 @@ class Score:
         if size == 0:
             return cls(None, None, rms)
         scores = ratio(errors, size)
-        mean = float(scores.mean())
-        if len(scores) == 1:
-            return cls(mean, None, rms)
-        half = float(stdtrit(len(scores) - 1, 0.975) * scores.std(ddof=1) / len(scores) ** 0.5)
-        return cls(mean, (max(0.0, mean - half), mean + half), rms)
+        interval = _interval(scores)
+        return cls(float(scores.mean()), interval and (max(0.0, interval[0]), interval[1]), rms)
 
     def details(self) -> dict[str, Any]:
         interval = list(self.interval) if self.interval else None
         return {"score": self.score, "interval": interval, "rms": self.rms}
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A moment of `paper`'s error x − x̂ at the last tick, averaged over agents and coordinates."""
+
+    closed_form: float
+    sampled: float
+    interval: tuple[float, float] | None
+
+    @classmethod
+    def of(cls, closed_form: float, trials: Floats) -> "Moment":
+        trials = trials.clip(-WORST, WORST)
+        return cls(float(closed_form), float(trials.mean()), _interval(trials))
+
+    def details(self) -> dict[str, Any]:
+        interval = list(self.interval) if self.interval else None
+        return {"closed_form": self.closed_form, "sampled": self.sampled, "interval": interval}
+
+    def __str__(self) -> str:
+        return f"{_within(self.sampled, self.interval)} against {self.closed_form:.3g}"
+
+
+def _interval(trials: Floats) -> tuple[float, float] | None:
+    if len(trials) == 1:
+        return None
+    half = stdtrit(len(trials) - 1, 0.975) * trials.std(ddof=1) / len(trials) ** 0.5
+    return float(trials.mean() - half), float(trials.mean() + half)
+
+
+def _within(number: float, interval: tuple[float, float] | None) -> str:
+    half = interval[1] - number if interval else 0.0
+    return f"{number:.3g} ±{half:.2g}" if half > 1e-9 * abs(number) else f"{number:.3g}"
 
 
 def ratio(errors: Floats, sizes: Floats | float) -> Floats:
@@ -59,6 +89,8 @@ class Assessment:
     """By estimator, then by target."""
     curves: dict[str, Floats]
     """Each estimator's score at every tick, NaN where x is 0; and `closed_form` if it applies."""
+    moments: dict[str, Moment]
+    """`mean` and `second`, where the closed form applies."""
     idealised: frozenset[str]
     trials: int
     sent: int
@@ -77,6 +109,9 @@ class Assessment:
 
     def best(self, target: str = "state") -> str:
         """The closest estimator that a real listener could run; in a tie, who knows least."""
+        if not self.readable:
+            # `paper` then guesses 0, which is near the truth only by luck.
+            return "prior"
         real = [name for name in self.scores if name not in self.idealised]
         return min(real, key=lambda name: self.scores[name][target].rms)
 
@@ -92,6 +127,7 @@ class Assessment:
             "ticks_scored": self.ticks_scored,
             "best": self.best(),
             "closed_form": None if np.isnan(closed) else closed,
+            "moments": {name: each.details() for name, each in self.moments.items()} or None,
             "estimators": {
                 name: {
                     "who": ESTIMATORS[name].who,
@@ -121,6 +157,25 @@ class Assessment:
             said.append(
                 f"Without the weights, {ESTIMATORS['pooled'].who} (pooled) were off by "
                 f"{pooled['agreed'].rms:.2g} and {pooled['initial'].rms:.2g}."
+            )
+        return said + self._statistics() if self.trials > 1 else said
+
+    def _statistics(self) -> list[str]:
+        scores = [
+            f"{name}{' (idealised)' * (name in self.idealised)} "
+            + _within(state.score, state.interval)
+            for name, each in self.scores.items()
+            if (state := each["state"]).score is not None
+        ]
+        said = []
+        if scores:
+            said.append(
+                f"Protection at the last tick (0 is none), with 95% intervals: {', '.join(scores)}."
+            )
+        if self.moments:
+            said.append(
+                f"The error of the paper's estimator has mean {self.moments['mean']} in closed "
+                f"form, and second moment {self.moments['second']}."
             )
         return said
 

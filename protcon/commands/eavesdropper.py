@@ -15,6 +15,8 @@ from rich.console import Console
 from protcon.commands.common import SETTINGS, guarded, json_option, say, version_option
 from protcon.inputs.hints import Hints
 from protcon.inputs.matrix import read_matrix
+from protcon.scenarios.experiment import resolve
+from protcon.scenarios.files import make_scenario
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, RunError
 from protcon_core.net.addresses import Address
@@ -69,6 +71,12 @@ FILE = click.Path(path_type=Path, readable=False)
     help="The weights L, rows in the agents' order, for the informed estimator.",
 )
 @click.option(
+    "--scenario",
+    type=FILE,
+    metavar="FILE",
+    help="Take L from the run's scenario file instead, such as a run folder's scenario.toml.",
+)
+@click.option(
     "--round",
     "number",
     type=click.IntRange(0),
@@ -103,6 +111,7 @@ def main(
     burst: float | None,
     seed: int,
     matrix: Path | None,
+    scenario: Path | None,
     number: int | None,
     coordinates: int,
     out: Path | None,
@@ -117,7 +126,7 @@ def main(
     live = bool(coordinator or connect)
     _check_choices(live, pcap, captures, out, export)
     drops = Drops(parse_intercept(intercept), seed, burst).only(agents)
-    weights = _read_weights(matrix) if matrix else None
+    weights = _read_weights(matrix, scenario)
     think = functools.partial(believe, number=number, weights=weights, coordinates=coordinates)
     stopped = False
     if live:
@@ -171,9 +180,13 @@ def _check_choices(
         raise InputError(f"cannot write {export}: the name is taken. Choose another --export.")
 
 
-def _read_weights(path: Path) -> Floats:
+def _read_weights(matrix: Path | None, scenario: Path | None) -> Floats | None:
+    if matrix and scenario:
+        raise InputError("--matrix and --scenario both give the weights. Give one of them.")
+    if matrix is None:
+        return resolve(make_scenario(scenario, {})).plan.weights if scenario else None
     notes: list[str] = []
-    weights = read_matrix(path, Hints(), notes)
+    weights = read_matrix(matrix, Hints(), notes)
     for note in notes:
         say(note)
     return check_weights(weights)
@@ -206,6 +219,6 @@ def _details(beliefs: Beliefs | None) -> dict[str, Any]:
 def _show(beliefs: Beliefs | None) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     for line in display.summary(beliefs) if beliefs else ["No frame was caught."]:
-        console.print(line, soft_wrap=True)
+        console.print(line, soft_wrap=not console.is_terminal)
     if beliefs:
         console.print("", display.table(beliefs, TABLE_ROWS))

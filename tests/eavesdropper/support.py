@@ -16,9 +16,10 @@ from protcon_core.parameters import Parameters
 from protcon_core.protocols import PROTOCOLS
 from protcon_core.wire.codec import WIRE_VERSION, encode
 from protcon_core.wire.frames import End, Hello, Mark, encode_data
-from protcon_eavesdropper.assessment import Truth, assess_trials
+from protcon_eavesdropper.assessment import Truth, assess_trials, simulate_hearing
 from protcon_eavesdropper.capture import CaptureWriter
 from protcon_eavesdropper.drops import Drops
+from protcon_eavesdropper.evidence import Evidence
 from protcon_eavesdropper.recorder import Recorder, Stream
 
 BITS = {"classic": 64, "icc": 64, "bicc": 20, "adaptive": 2}
@@ -34,6 +35,12 @@ class Run:
     def assess(self, gamma, trials=1, **options):
         drops = Drops(gamma, **options)
         return assess_trials(self.parameters, self.truth, self.codes, drops, trials)
+
+    def evidence(self, gamma, **options):
+        """What a listener who was not handed L holds."""
+        drops = Drops(gamma, **options)
+        heard = simulate_hearing(self.parameters, self.truth.agents, self.codes, drops)
+        return Evidence(heard, np.arange(len(self.codes)))
 
     def messages(self, n, name=None, run="run"):
         """What agent n publishes, from its greeting to its end."""

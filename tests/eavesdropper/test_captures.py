@@ -1,6 +1,7 @@
 import contextlib
 import dataclasses
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -84,6 +85,26 @@ def test_a_capture_cut_anywhere_gives_what_came_before(tmp_path, monkeypatch):
     assert counts == sorted(counts)
     assert len(set(counts)) > 20
     assert counts[-1] == 200
+
+
+def test_a_capture_saved_by_the_first_release_opens_whole():
+    """Never remake the file. It came from this command, with the values 4.3, 5.1 and 5.9:
+
+    protcon-node cluster --graph directed-ring:3 --values FILE --range 4 6 --bits 8 --ticks 6
+        --guard mask --mask-gamma 0.05 --intercept 1
+    """
+    recording = Recording([Path(__file__).parent / "data" / "format-1.capture"])
+    beliefs = believe(recording)
+    assert (recording.remarks, recording.roster(0)) == ([], ("0", "1", "2"))
+    assert (beliefs.heard.caught, beliefs.heard.parameters.key_frames) == (18, 5)
+    # The worked example in docs/protocols.md.
+    assert beliefs.heard.codes[:, :, 0].T.tolist() == [
+        [38, 103, 125, 127, 127, 129],
+        [140, 88, 130, 126, 127, 125],
+        [243, 83, 127, 130, 129, 128],
+    ]
+    last = beliefs.estimates["anchor"][-1, :, 0]
+    np.testing.assert_allclose(last, [5.023868582, 5.085400446, 5.079337184], rtol=0, atol=1e-9)
 
 
 def test_a_format_1_capture_stays_readable(tmp_path):

@@ -33,6 +33,9 @@ def test_the_papers_estimator_meets_its_closed_form_and_keeps_its_floor(protocol
         low, high = paper["interval"]
         inside += low <= details["closed_form"] <= high
         assert abs(paper["score"] - details["closed_form"]) < high - low
+        for moment in details["moments"].values():
+            width = np.ptp(moment["interval"])
+            assert abs(moment["sampled"] - moment["closed_form"]) < width < moment["sampled"]
         assert low > (1 - gamma) ** 2
     # One 95% interval in twenty is expected to miss.
     assert inside >= len(gammas) - 1
@@ -51,3 +54,4 @@ def test_the_closed_form_is_left_out_where_it_does_not_hold():
     for assessment in (ring_run("icc").assess(0.5, burst=5.0), masked.assess(0.5)):
         assert "closed_form" not in assessment.curves
         assert assessment.details()["closed_form"] is None
+        assert assessment.details()["moments"] is None

@@ -31,6 +31,24 @@ def test_a_saved_capture_is_estimated_again_with_losses_and_the_weights(invoke):
     np.testing.assert_allclose(initial, small().truth.initial, atol=1e-9)
 
 
+def test_a_scenario_gives_the_weights_as_a_matrix_does(invoke, tmp_path):
+    (tmp_path / "run.toml").write_text('matrix = "L.txt"\n')
+    by_scenario, by_matrix = (
+        json.loads(invoke(f"--capture all.capture --intercept 0.3 --json {option}").stdout)
+        for option in ("--scenario run.toml", "--matrix L.txt")
+    )
+    assert by_scenario["strongest"] == "informed"
+    assert by_scenario == by_matrix
+
+
+def test_a_late_listener_says_that_it_is_guessing(invoke, tmp_path):
+    record(tmp_path / "late", [[sent[0], *sent[22:]] for sent in small().everything()])
+    told = invoke("--capture late").stdout
+    assert "heard only from tick 20" in told
+    assert told.count("heard too late") == 5
+    assert "Believes" in invoke("--capture all.capture").stdout
+
+
 def test_only_chosen_agents_are_heard_and_unknown_names_are_pointed_out(invoke):
     result = invoke("--capture all.capture --agent 2 --agent 77 --json")
     agents = json.loads(result.stdout)["agents"]
@@ -63,6 +81,7 @@ def test_exported_trajectories_are_exact_and_names_stay_text(invoke, tmp_path):
         ("--capture all.capture --export L.txt", "name is taken"),
         ("--capture all.capture --matrix small.txt", "2 rows"),
         ("--capture all.capture --matrix ones.txt", "add up to 1"),
+        ("--capture all.capture --matrix L.txt --scenario L.txt", "Give one"),
         ("--capture all.capture --round 3", "no round 3"),
     ],
 )

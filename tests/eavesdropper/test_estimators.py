@@ -38,7 +38,7 @@ def test_pooling_and_weights_undo_the_papers_protection():
 def test_the_weights_give_away_every_initial_value(protocol):
     assessment = ring_run(protocol, dim=2).assess(0.5, 3)
     assert rms(assessment, "informed", "initial") < (1e-3 if protocol == "bicc" else 1e-9)
-    assert assessment.best("initial") == "informed"
+    assert rms(assessment, assessment.best("initial"), "initial") < 1e-3
 
 
 def test_the_weights_give_away_an_agent_who_was_never_heard():
@@ -46,6 +46,45 @@ def test_the_weights_give_away_an_agent_who_was_never_heard():
     assert (
         rms(assessment, "informed", "initial") < 1e-9 < 0.01 < rms(assessment, "pooled", "initial")
     )
+
+
+@pytest.mark.parametrize(("protocol", "bits"), [("classic", 64), ("icc", 64), ("bicc", 32)])
+def test_pooled_listeners_learn_the_weights_from_the_frames(protocol, bits):
+    run = ring_run(protocol, bits=bits)
+    evidence = run.evidence(0.6)
+    pooled = estimate_all(evidence)["pooled"]
+    np.testing.assert_allclose(evidence.learnt, run.truth.weights, atol=1e-4)
+    np.testing.assert_allclose(pooled, run.truth.states, atol=1e-4)
+
+
+@pytest.mark.parametrize("protocol", LINEAR)
+def test_too_few_frames_give_no_weights_rather_than_wrong_ones(protocol):
+    run = ring_run(protocol, agents=7, ticks=100)
+    for seed, gamma in enumerate(np.linspace(0.2, 0.7, 12)):
+        evidence = run.evidence(gamma, seed=seed)
+        estimate_all(evidence)
+        if evidence.learnt is not None:
+            assert gamma > 0.25
+            np.testing.assert_allclose(evidence.learnt, run.truth.weights, atol=0.01)
+
+
+@pytest.mark.parametrize("bits", [1, 2])
+def test_adaptive_agents_in_unison_bound_all_their_values(bits):
+    run = ring_run("adaptive", WIDE, ticks=40, dim=2, bits=bits)
+    unison = run.evidence(1.0).unison
+    assert unison.ticks.all()
+    assert (unison.low <= run.truth.initial).all()
+    assert (run.truth.initial <= unison.high).all()
+    assert (unison.high - unison.low < 200 / 4).all()
+
+
+def test_a_wide_range_does_not_hide_an_adaptive_run_from_pooled_listeners():
+    assessment = ring_run("adaptive", WIDE, ticks=100).assess(0.7, 3)
+    assert rms(assessment, "pooled", "agreed") < rms(assessment, "prior", "agreed") / 3
+
+
+def test_the_weights_give_away_an_adaptive_run_to_a_lossless_tap():
+    assert rms(ring_run("adaptive", WIDE).assess(1.0), "informed", "initial") < 1e-6
 
 
 @pytest.mark.parametrize("protocol", LINEAR)
@@ -98,6 +137,21 @@ def test_mask_leaves_every_estimator_at_the_prior(protocol, gamma):
     assert "could read none" in assessment.sentences()[0]
 
 
+@pytest.mark.parametrize("span", [(-0.3, 1000.1), (3.9, 6.3)])
+def test_neither_luck_nor_rounding_beats_the_prior_under_mask(span):
+    # In the first range, the 0 from which the paper's estimator starts is a far better guess.
+    assessment = ring_run("icc", span, ticks=5, dim=3, guard="mask", key_frames=99).assess(0.5, 2)
+    assert all(scores == assessment.scores["prior"] for scores in assessment.scores.values())
+
+
+def test_the_headline_names_the_closest_real_estimator_for_each_target():
+    assessment = ring_run("bicc", WIDE, ticks=100).assess(0.5, 2)
+    for target, sentence in zip(("agreed", "initial"), assessment.sentences()[1:], strict=False):
+        error, name = min((rms(assessment, name, target), name) for name in LISTENERS[1:])
+        assert f"({name}) came closest, typically off by {error:.2g};" in sentence
+    assert "95% intervals: prior 1, paper (idealised)" in assessment.sentences()[-2]
+
+
 def test_too_few_key_frames_are_caught_as_often_as_chance_says():
     assessment = ring_run("icc", ticks=5, guard="mask", key_frames=3).assess(0.5, 100)
     assert assessment.keys == pytest.approx(25 / 8, abs=0.5)
@@ -120,7 +174,7 @@ def test_the_idealised_estimator_is_marked_and_never_named_best():
 def test_the_shortest_runs_are_scored(protocol, ticks):
     assessment = ring_run(protocol, agents=5, ticks=ticks).assess(0.5, 4)
     assert 0 < assessment.protection["pooled"] < 0.05
-    assert 2 <= len(assessment.sentences()) <= 4
+    assert "a guess that heard nothing" in assessment.sentences()[1]
 
 
 def test_scores_stay_finite_when_a_run_diverges():

@@ -1,6 +1,7 @@
 """Eavesdroppers and tcpdump against real coordinators and nodes."""
 
 import contextlib
+import dataclasses
 import os
 import shutil
 import signal
@@ -133,6 +134,11 @@ def test_a_real_packet_capture_gives_every_trajectory_exactly(tmp_path, interfac
     beliefs = believe(recording)
     assert beliefs.agents == result.agents
     assert np.array_equal(beliefs.estimates["anchor"], result.trajectory)
+    # Scores take a sealed frame for noise, so the bytes that travelled must bear that out.
+    recording.rounds[0] = dataclasses.replace(recording.rounds[0], guard="none")
+    travelled = recording.heard(0, result.agents, 80, 3).codes
+    same_bits = 1 - np.bitwise_count(travelled ^ beliefs.heard.codes).mean() / 16
+    assert same_bits == (pytest.approx(0.5, abs=0.03) if guard == "mask" else 1)
 
 
 def test_a_real_packet_capture_of_curve_yields_no_frame(tmp_path):

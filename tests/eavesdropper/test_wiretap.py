@@ -1,6 +1,8 @@
 import contextlib
+import os
 import random
 import struct
+from pathlib import Path
 
 import dpkt
 import numpy as np
@@ -74,6 +76,15 @@ def whole(run, size=50):
 def test_every_file_and_link_type_gives_the_trajectories(tmp_path, link, six, writer):
     beliefs = believe(read(write(tmp_path / "a", whole(small()), link, six, writer)))
     assert np.array_equal(beliefs.estimates["anchor"], small().truth.states)
+
+
+def test_packets_may_come_through_a_pipe(tmp_path):
+    outlet, inlet = os.pipe()
+    with os.fdopen(inlet, "wb") as pipe:
+        pipe.write(write(tmp_path / "a", whole(small(), 1000)).read_bytes())
+    with os.fdopen(outlet, "rb"):
+        tally = extract(Path(f"/dev/fd/{outlet}"), drops=Drops(1.0), out=tmp_path / "b")
+    assert tally.caught == {"0": 150, "1": 150, "2": 150}
 
 
 @pytest.mark.parametrize("dim", [1, 120])

@@ -1,50 +1,43 @@
-"""`pooled`: listeners who share their frames, and know nothing of links or weights."""
+"""`pooled`: listeners who share their frames, and are told nothing of links or weights."""
 
 import numpy as np
 
 from protcon_core.arrays import Floats
 from protcon_eavesdropper.evidence import Evidence
-from protcon_eavesdropper.readers.base import TINY, UNIFORM, Fit
+from protcon_eavesdropper.network_fit import fit_network, learnt_weights
+from protcon_eavesdropper.population import population
+from protcon_eavesdropper.readers.base import TINY, Fit
 
 IMBALANCE = 0.02
 """How unequal the agents' shares in the agreed value may be, as a relative variance."""
 
 
 def estimate(evidence: Evidence) -> Floats:
-    """Learn how values are spread, read each agent again, and make all end at one value."""
+    """Go by the weights if the frames give them away, and else by what holds in any network."""
     if not evidence.audible.any():
         return evidence.made["prior"].copy()
+    states = _in_any_network(evidence)
+    evidence.learnt = learnt_weights(evidence, states[0])
+    return states if evidence.learnt is None else fit_network(evidence, evidence.learnt, states)
+
+
+def _in_any_network(evidence: Evidence) -> Floats:
+    """Learn how values are spread, read each agent again, and make all end at one value."""
     mean, variance = population(evidence)
     scale = evidence.alone.scale
     usual = np.median(scale[evidence.audible], axis=0)
     scale = np.where(evidence.audible[:, None], (np.minimum(scale, 4 * usual) + usual) / 2, usual)
-    fit = evidence.fit(mean, variance, scale)
+    fit = evidence.fit(mean, variance, scale, evidence.unison)
     # Each last state is the agreed value, but for what disagreement is left.
     apart = variance * evidence.disagreement + TINY
     doubt = fit.last_variance / (fit.last_variance + apart)
     agreed = _agreed(evidence, fit, variance, apart)
-    return evidence.settle(fit.path + fit.gain * doubt * (agreed - fit.path[-1]), fit)
-
-
-def population(evidence: Evidence) -> tuple[Floats, Floats]:
-    """The mean and variance of the initial values, by maximum likelihood from those best known.
-
-    The variance is in units of the public range squared. The agents' movements bound it from
-    below, and so stand in for it when a single value is known.
-    """
-    fit, unit = evidence.alone, evidence.reader.unit
-    # Take the public range back out of each belief, to leave what the frames alone say.
-    told = np.clip(1 - fit.first_variance / UNIFORM, 1e-9, 1.0)
-    values = (fit.path[0] - evidence.middle) / unit / told
-    noise = fit.first_variance / told
-    least = np.minimum(np.median(fit.scale[evidence.audible], axis=0), UNIFORM)
-    variance = least
-    for _ in range(8):
-        weight = 1 / (noise + variance)
-        mean = (weight * values).sum(axis=0) / (weight.sum(axis=0) + 1 / UNIFORM)
-        excess = weight**2 * ((values - mean) ** 2 - noise)
-        variance = np.maximum(excess.sum(axis=0) / (weight**2).sum(axis=0), least)
-    return evidence.middle + unit * mean, variance + 1 / (weight.sum(axis=0) + 1 / UNIFORM)
+    states = fit.path + fit.gain * doubt * (agreed - fit.path[-1])
+    if evidence.agents == evidence.parameters.agents:
+        # What the initial values' mean lacks of the agreed value goes to those least known.
+        unsure = fit.first_variance.mean(axis=0) + IMBALANCE * variance + TINY
+        states[0] += fit.first_variance / unsure * (agreed - states[0].mean(axis=0))
+    return evidence.settle(states, fit)
 
 
 def _agreed(evidence: Evidence, fit: Fit, variance: Floats, apart: Floats) -> Floats:

@@ -12,6 +12,7 @@ from protcon_core.parameters import Parameters
 from protcon_core.protocols.adaptive import Adaptive
 from protcon_eavesdropper.ensemble import HEARD, Ensemble, anomalies
 from protcon_eavesdropper.readers.base import TINY, UNIFORM, Fit, Reader, Series
+from protcon_eavesdropper.unison import Unison, bounds, find_unison
 
 MEMBERS = 32
 OPENING = 24
@@ -36,6 +37,9 @@ class AdaptiveReader(Reader):
         except ValueError as error:
             raise InputError(f"the run's public parameters cannot be used: {error}.") from error
 
+    def unison(self, codes: NDArray[Any], caught: Flags) -> Unison | None:
+        return find_unison(self.parameters, codes, caught)
+
     def follow(self, codes: NDArray[Any], caught: Flags) -> Floats:
         return self._replay(codes, caught)[0]
 
@@ -58,8 +62,8 @@ class AdaptiveReader(Reader):
 
     def fit(self, series: Series) -> Fit:
         count, ticks = series.codes.shape
-        means, with_last, first_variance = self._opening(series, min(OPENING, ticks))
-        opening = means.shape[1]
+        opening = min(OPENING + int(series.unison.max()), ticks)
+        means, with_last, first_variance = self._opening(series, opening)
         held = np.minimum(np.arange(ticks), opening - 1)
         path = means[:, held]
         # The state goes on moving after the last tick that can be read.
@@ -86,7 +90,9 @@ class AdaptiveReader(Reader):
         random = np.random.default_rng(0)
         quantiles = (np.arange(MEMBERS) + 0.5) / MEMBERS
         deviation, normal = self.unit * np.sqrt(series.variance), ndtri(quantiles)
-        low, high = self._first_cell(series)
+        calm = series.unison[:, None]
+        still = series.caught[:, :ticks] & (np.arange(ticks) <= calm)
+        low, high = (edge[:, None] for edge in bounds(self.parameters, series.codes, still))
         start, end = (ndtr((edge - series.mean) / deviation) for edge in (low, high))
         drawn = ndtri((start + (end - start) * quantiles).clip(1e-12, 1 - 1e-12))
         initial = np.clip(series.mean + deviation * drawn, low, high)[:, None]
@@ -94,27 +100,20 @@ class AdaptiveReader(Reader):
         ensemble = Ensemble(self.parameters, initial)
         track, pull, history = ensemble.track, initial.copy(), []
         for tick in range(ticks):
-            hidden = (others, initial) if 0 < tick < HINDSIGHT else (others,)
-            ensemble.step(pull, series.codes[:, None, tick], series.caught[:, None, tick], *hidden)
+            hindsight, moved = initial.copy(), (tick - calm)[:, None]
+            told, caught = series.codes[:, None, tick], series.caught[:, None, tick]
+            ensemble.step(pull, told, caught, others, hindsight)
+            np.copyto(initial, hindsight, where=(moved > 0) & (moved < HINDSIGHT))
             history.append(track.true[:, 0].copy())
             # The neighbours' public copies are taken to lag as much as the agent's own.
             lag = np.sqrt(np.mean((track.true - track.public) ** 2, axis=2, keepdims=True))
             gap = others - track.public
-            pull = KAPPA * (gap + lag * random.permutation(normal))
+            pull = KAPPA * (gap + lag * random.permutation(normal)) * (moved >= 0)
             drift = WANDER * track.scale.mean(axis=2, keepdims=True)
-            others += drift * random.permutation(normal) - KAPPA * gap
+            others += (drift * random.permutation(normal) - KAPPA * gap) * (moved >= 0)
         states = np.stack([initial[:, 0].clip(low, high), *history[1:]], axis=1)
         spread = anomalies(states) / self.unit
         variances = np.mean(spread**2, axis=2)
         # Sampling noise in a covariance would be magnified by a small last variance.
         with_last = np.mean(spread * spread[:, -1:], axis=2).clip(0, variances[:, -1:])
         return states.mean(axis=2), with_last, variances[:, 0]
-
-    def _first_cell(self, series: Series) -> tuple[Floats, Floats]:
-        """The bounds that frame 0 sets on the initial value. The outer cells have no far end."""
-        cells, index = 2**self.parameters.bits, series.codes[:, :1].astype(np.float64)
-        caught, low = series.caught[:, :1], self.parameters.lo + index * self.unit / cells
-        return (
-            np.where(caught & (index > 0), low, -np.inf),
-            np.where(caught & (index < cells - 1), low + self.unit / cells, np.inf),
-        )

@@ -11,8 +11,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from protcon_core.arrays import Flags, Floats
+from protcon_core.arrays import Flags, Floats, Integers
 from protcon_core.parameters import Parameters
+from protcon_eavesdropper.unison import Unison
 
 TINY = 1e-26
 """The least variance, in units of the public range squared: near the rounding of a float."""
@@ -31,6 +32,8 @@ class Series:
     variance: Floats
     scale: Floats | None
     """How much the agent moves, as a multiple of `Reader.envelope`; None to judge by its frames."""
+    unison: Integers
+    """For how many ticks all agents are known to have sent the same, so that none moved."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,10 @@ class Reader(ABC):
         Local differences even out like heat, by a power of k; the slowest mode decays as rᵏ.
         """
         self.envelope[0] = 0.0
+
+    def unison(self, codes: NDArray[Any], caught: Flags) -> Unison | None:
+        """The opening frames that all agents have in common, if the protocol has such."""
+        return None
 
     @abstractmethod
     def fit(self, series: Series) -> Fit:

@@ -1,7 +1,7 @@
 """The TCP segments in a pcap or pcapng file."""
 
-import os
 from collections.abc import Callable, Iterator
+from io import BufferedReader
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, TypeAlias
 
@@ -71,9 +71,9 @@ class _Bounded:
 # dpkt meets damaged input with errors of many kinds, so each call into it catches them all.
 
 
-def _open(path: Path, file: BinaryIO) -> Any:
-    kind = dpkt.pcapng.Reader if file.read(4) == PCAPNG else dpkt.pcap.Reader
-    file.seek(0, os.SEEK_SET)
+def _open(path: Path, file: BufferedReader) -> Any:
+    # No seeking: the file may be a pipe.
+    kind = dpkt.pcapng.Reader if file.peek(4)[:4] == PCAPNG else dpkt.pcap.Reader
     try:
         reader = kind(_Bounded(file))
     except Exception as error:
