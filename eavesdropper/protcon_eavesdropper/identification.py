@@ -82,6 +82,7 @@ def _best_addition(
         return 0, np.inf
     systems = np.empty((gaps.shape[1], len(gaps), unknowns + 1))
     systems[..., :-2], systems[..., -2], systems[..., -1] = gaps[:, sources], gaps.T, moves[rows]
-    residuals = abs(np.linalg.qr(systems * usable.T[..., None], "r")[:, -1, -1])
+    triangles = np.asarray(np.linalg.qr(systems * usable.T[..., None], "r"))
+    residuals = abs(triangles[:, -1, -1])
     misfits = np.where(spare >= SPARE, residuals / np.sqrt(spare.clip(1)), np.inf)
     return int(misfits.argmin()), float(misfits.min())

@@ -51,7 +51,7 @@ def find_unison(parameters: Parameters, codes: NDArray[Any], caught: Flags) -> U
     codes, caught = codes[:LONGEST], caught[:LONGEST]
     first = codes[np.arange(len(codes)), caught.argmax(axis=1)]
     alike = ((codes == first[:, None]) | ~caught[:, :, None]).all(axis=1)
-    common = np.logical_and.accumulate(alike & caught.any(axis=1)[:, None])
+    common = np.logical_and.accumulate(alike & caught.any(axis=1, keepdims=True))
     matches = (caught.sum(axis=1) - 1) @ common
     ticks = common.sum(axis=0) * (matches * parameters.bits >= COINCIDENCE_BITS)
     if not ticks.any():
