@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from protcon.scenarios import kinds
 from protcon_core.errors import InputError, listing
+from protcon_core.planning.plan import Plan
 
 _SECONDS = kinds.number(0, 86_400)
 _KINDS = {
@@ -53,10 +54,17 @@ class Conditions:
         """Whether any fault strikes at a tick."""
         return bool(self.reset or self.partition or self.kill or self.kill_coordinator)
 
-    def require_known(self, agents: Sequence[str]) -> None:
+    def require_known(self, plan: Plan) -> None:
+        agents = plan.graph.agents
         named = {*self.kill, *(agent for pair in self.block for agent in pair)}
         if unknown := sorted(named - set(agents)):
             raise InputError(f"no agent is called {listing(unknown)}. They are {listing(agents)}.")
+        for caller, callee in self.block:
+            if agents.index(callee) not in plan.listening[agents.index(caller)]:
+                raise InputError(
+                    f"--block {caller} {callee} would block nothing: {caller} does not listen to "
+                    f"{callee}. Name a listener, then its source."
+                )
 
     def strike_ticks(self, ticks: int, window: int) -> list[int]:
         """When the timed faults strike, in a run of `ticks`.

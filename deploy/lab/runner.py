@@ -41,7 +41,7 @@ def run_lab(
     chosen = replace(make_scenario(scenario, options), out=None, trials=1)
     experiment = replace(prepare(chosen, observer), drops=None)
     plan = experiment.plan
-    conditions.require_known(plan.graph.agents)
+    conditions.require_known(plan)
     hosts = {agent: f"node{rank}" for rank, agent in enumerate(plan.graph.agents)}
     network = Network([COORDINATOR, *hosts.values()], ipv6=conditions.ipv6)
     simulated = run_simulation(experiment, Observer(), time.monotonic())

@@ -70,9 +70,12 @@ def test_link_rate_is_held_within_a_tenth(lab, pcap, dim, link_rate):
     assert shares_of(link_rate, result, pcap) == pytest.approx([1, 1, 1], abs=0.1)
 
 
-def test_link_rate_is_not_exceeded_when_ticks_come_faster_than_acknowledgements(lab, pcap):
-    result = lab({"pcap": pcap}, graph="ring:3", ticks=64, link_rate=128_000)
-    assert max(shares_of(128_000, result, pcap)) < 1.05
+@pytest.mark.parametrize(("ticks", "link_rate"), [(64, 128_000), (256, 512_000)])
+def test_link_rate_is_not_exceeded_when_ticks_come_faster_than_acknowledgements(
+    lab, pcap, ticks, link_rate
+):
+    result = lab({"pcap": pcap}, graph="ring:3", ticks=ticks, link_rate=link_rate)
+    assert max(shares_of(link_rate, result, pcap)) < 1.05
 
 
 def test_tc_holds_nodes_that_do_not_pace_themselves_within_a_tenth(lab, pcap):

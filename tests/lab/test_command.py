@@ -108,6 +108,7 @@ def test_one_wrong_bit_counts_as_a_difference():
         ({"loss": 10}, "--loss is 10"),
         ({"rate": "fast"}, "--rate is 'fast'"),
         ({"kill": ["9"]}, "no agent is called 9"),
+        ({"block": [("0", "2")]}, "0 does not listen to 2"),
         ({"at": [3]}, "--at needs a fault"),
         ({"reset": True, "at": [16]}, "last window, which starts at tick 16"),
     ],
