@@ -51,7 +51,7 @@ class Chart:
     title: str
     caption: str
     draw: Callable[[FigureBase], None]
-    height: float = 4.3
+    height: float = 4.8
     width: float = WIDTH
 
 

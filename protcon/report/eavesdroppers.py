@@ -16,7 +16,6 @@ from protcon_core.arrays import Floats
 
 BLIND = "prior"
 _TARGETS = (("initial", COLOURS[1], "o", -0.2), ("agreed", COLOURS[0], "s", 0.2))
-_HEIGHT = 4.8
 _IDEALISED = (
     " “Idealised” marks a listener that is handed decoded numbers which a real one could not "
     "work out after missing a message."
@@ -80,7 +79,7 @@ def exposure_chart(result: Result) -> Chart:
         "nothing, the middle of the public range: only marks to their left show a leak. The title "
         "and the bold row give the worst case for the private values."
     )
-    return Chart("eavesdroppers", title, caption + _idealised_note(estimators), draw, _HEIGHT)
+    return Chart("eavesdroppers", title, caption + _idealised_note(estimators), draw)
 
 
 def tracking_errors(result: Result) -> tuple[Any, dict[str, Floats]]:
@@ -122,7 +121,7 @@ def tracking_chart(result: Result) -> Chart:
         caption += " Scoring ends at the last tick that every agent recorded."
     title = "How closely eavesdroppers follow the states"
     caption += _idealised_note(estimators)
-    return Chart("eavesdroppers-by-tick", title, caption, draw, _HEIGHT)
+    return Chart("eavesdroppers-by-tick", title, caption, draw)
 
 
 def score_rows(result: Result) -> list[tuple[str, str, str]]:

@@ -56,7 +56,7 @@ def network_chart(result: Result, coordinate: int = 0) -> Chart:
     caption += "Agents that are few links apart are drawn close; the places mean nothing else."
     ways = "one-way" if directed else "two-way"
     title = f"{len(agents):,} agents and {len(links):,} {ways} link{'s' * (len(links) > 1)}"
-    return Chart("network", title, caption + full_names(agents, names), draw, 4.8)
+    return Chart("network", title, caption + full_names(agents, names), draw)
 
 
 def _draw_links(axes: Axes, ends: Floats, diameter: float, *, arrows: bool) -> None:

@@ -46,7 +46,7 @@ def traffic_chart(result: Result) -> Chart:
         caption += f" The mask's key adds {figures['key_frames']:,} messages from each agent."
     if figures["kind"] == "simulation":
         caption += " This was a simulation, so these are the bytes that a cluster would send."
-    return Chart("bytes", "Bytes sent in the whole run", caption, draw, 4.8)
+    return Chart("bytes", "Bytes sent in the whole run", caption, draw)
 
 
 def _draw_bars(axes: Axes, title: str, bars: list[_Bar]) -> None:

@@ -111,7 +111,8 @@ def _bits(study: Study) -> list[Claim]:
         Claim(
             "drift",
             "With 12, 15 and 20 bits the agreed value is practically the unquantized one.",
-            "Off by {:.2g}, {:.2g} and {:.2g}; we accept up to {:g}.".format(*drifts, _CLOSE),
+            "Off by {:.2g}, {:.2g} and {:.2g}; we accept up to {:g}. That is one draw of the "
+            "values; others are below.".format(*drifts, _CLOSE),
             _verdict(max(drifts) <= _CLOSE, decided=ended),
         ),
         Claim(
