@@ -193,12 +193,18 @@ class Member:
 
     def _take(self, assignment: Assignment, now: float) -> None:
         parameters, old = assignment.parameters, self.exchange
+        # The sockets were opened on the word of the public port, which nothing authenticates.
+        if self._wires.encrypted != (parameters.guard == "curve"):
+            raise RefusedError(
+                f"this run's guard is {parameters.guard}, but the coordinator's public port named "
+                "another. Something on the network may be altering its answers."
+            )
         if old and parameters.round < old.parameters.round:
             return
         self._assignment = assignment
         rate = self._conduct.link_rate or assignment.link_rate
         neighbours = len(assignment.listeners), len(assignment.sources)
-        self.meter.pace(assignment.period, rate, *neighbours, parameters.guard == "curve")
+        self.meter.pace(assignment.period, rate, *neighbours, self._wires.encrypted)
         inlets = self.links.connect(assignment, now)
         if old and parameters.round == old.parameters.round:
             self._report(now)

@@ -45,7 +45,7 @@ class Transport:
     def __init__(
         self, context: Context, keys: KeyPair, where: Endpoints, parameters: Parameters, dim: int
     ) -> None:
-        self._context, self._keys, self._encrypted = context, keys, parameters.guard == "curve"
+        self._context, self._keys, self.encrypted = context, keys, parameters.guard == "curve"
         self.poller = zmq.Poller()
         self.subscribers: dict[str, Socket] = {}
         self._askers: dict[str, Socket] = {}
@@ -58,7 +58,7 @@ class Transport:
         self._patient = True
         self.publisher.xpub_verbose = True
         self.publisher.linger = LAST_FRAMES_MS
-        if self._encrypted:
+        if self.encrypted:
             serve_encrypted(self.publisher, keys)
         self.publish: Callable[[bytes], object] = self.publisher.send
         self.repair = open_socket(context, zmq.ROUTER, 0, queue=8)
@@ -106,7 +106,7 @@ class Transport:
         sock = self.subscribers[source.agent] = open_socket(self._context, zmq.SUB, MAX_FRAME_BYTES)
         sock.rcvtimeo = int(SERVICE_SECONDS * 1000)
         sock.subscribe(b"")
-        if self._encrypted:
+        if self.encrypted:
             call_encrypted(sock, self._keys, source.key)
         self._dial(sock, source.agent, source.publisher)
 

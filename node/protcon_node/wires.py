@@ -9,6 +9,10 @@ from protcon_core.wire.control import Source
 class Wires(Protocol):
     """The sockets towards other nodes, or a test's stand-in for them."""
 
+    @property
+    def encrypted(self) -> bool:
+        """Whether published frames are."""
+
     def publish(self, raw: bytes, /) -> object: ...
     def publish_key(self, raw: bytes, /) -> object:
         """Publish one of a burst of small frames, which may be longer than a subscriber's queue."""

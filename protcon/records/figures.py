@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from protcon_core.mask import KEY_FRAME_BYTES
 from protcon_core.planning.plan import Plan
 from protcon_core.wire.control import Traffic
 from protcon_core.wire.cost import tick_bytes, wire_cost
+from protcon_core.wire.frames import data_frame_bytes
 
 FORMAT = 1
 
@@ -78,6 +80,8 @@ def run_figures(plan: Plan, ending: Ending) -> dict[str, Any]:
     frame, encrypted = plan.frame_bytes, plan.parameters.guard == "curve"
     arcs = sum(map(len, plan.listening))
     wire = ending.ticks * tick_bytes(frame, arcs, arcs, encrypted=encrypted)
+    key_frame = data_frame_bytes(-1, 0, KEY_FRAME_BYTES)
+    wire += plan.parameters.key_frames * tick_bytes(key_frame, arcs, arcs, encrypted=False)
     return {
         "format": FORMAT,
         "status": ending.status,

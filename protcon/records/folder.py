@@ -23,13 +23,14 @@ from protcon_core.wire.control import Traffic
 MOST_NUMBERS_IN_SUMMARY = 100_000
 """Larger states are only in result.npz."""
 _CURVE = "protection_"
+_PRIVATE = 0o700
 
 
 def new_folder(out: str | os.PathLike[str] | None, parent: str = "runs") -> Path:
     """`out` if it is new or empty; without it, a new folder named by the time under `parent`."""
     try:
         if out is not None:
-            Path(out).mkdir(parents=True, exist_ok=True)
+            Path(out).mkdir(_PRIVATE, parents=True, exist_ok=True)
             if any(Path(out).iterdir()):
                 raise InputError(
                     f"{out} is not empty, and protcon never writes over earlier work. "
@@ -41,7 +42,7 @@ def new_folder(out: str | os.PathLike[str] | None, parent: str = "runs") -> Path
         for attempt in itertools.count(1):
             folder = Path(parent, stamp if attempt == 1 else f"{stamp}-{attempt}")
             try:
-                folder.mkdir()
+                folder.mkdir(_PRIVATE)
                 break
             except FileExistsError:
                 continue

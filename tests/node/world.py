@@ -53,6 +53,7 @@ class Node(Process):
         self.key = bytes([place]) * 32
         self.hello, self.allowed, self.subscribers, self.connections = None, set(), [], {}
         self.publish = self.publish_key = self.risky(self._publish)
+        self.encrypted = world.plan.parameters.guard == "curve"
         self.member, self.left = None, False
 
     def start(self):

@@ -42,6 +42,7 @@ def test_a_guard_changes_no_state_and_no_frames_size(guard, dim):
     keys = sum(20 + (n > 32) + (n > 128) for n in range(1, guarded.figures["key_frames"] + 1))
     assert guarded.figures["bytes"]["frames"] == plain.figures["bytes"]["frames"] + 5 * keys
     assert guarded.figures["bytes"]["repair"] == 0
+    assert guarded.figures["bytes"]["wire"] > plain.figures["bytes"]["wire"] + 10 * keys
 
 
 def test_the_default_is_the_papers_experiment_with_its_eavesdroppers(site):
@@ -53,6 +54,7 @@ def test_the_default_is_the_papers_experiment_with_its_eavesdroppers(site):
     assert summary["protection"] == pytest.approx(protcon.simulate().protection, rel=1e-6)
     folder = site.folder / summary["out"]
     assert json.loads((folder / "summary.json").read_text())["states"] == summary["states"]
+    assert folder.stat().st_mode & 0o777 == 0o700
     assert len(list(folder.glob("trajectories/*.npy"))) == 25
     assert list(folder.glob("captures/*.capture"))
     again = protcon.simulate(folder / "scenario.toml")

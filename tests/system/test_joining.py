@@ -2,6 +2,7 @@
 
 import signal
 import socket
+from dataclasses import replace
 
 import msgpack
 import pytest
@@ -9,6 +10,7 @@ import zmq
 
 import protcon
 from protcon_core.net.security import Token
+from protcon_core.wire.codec import encode
 
 VALUES = [[4.3], [5.1], [5.9]]
 RING = "--graph", "directed-ring:3"
@@ -101,6 +103,18 @@ def test_a_coordinator_of_another_wire_version_is_named_as_such(site):
     node = site.node(0, [5])
     fake.send_multipart([fake.recv_multipart()[0], msgpack.packb(["About", 2, "anything"])])
     assert "wire version 1 and the other 2" in node.ends(2).stderr
+
+
+def test_a_node_that_was_told_of_no_guard_refuses_a_run_under_curve(site):
+    site.coordinator("--graph", "path:2", "--guard", "curve")
+    site.node(1, [5])
+    about = site.about()
+    relay = site.context.socket(zmq.ROUTER)
+    site.address = f"127.0.0.1:{relay.bind_to_random_port('tcp://127.0.0.1')}"
+    node = site.node(0, [5])
+    altered = replace(about, parameters=replace(about.parameters, guard="none"))
+    relay.send_multipart([relay.recv_multipart()[0], encode(altered)])
+    assert "this run's guard is curve" in node.ends(2).stderr
 
 
 def test_a_launchers_rank_picks_the_agent_and_its_value(site):
