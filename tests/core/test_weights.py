@@ -154,7 +154,7 @@ def test_a_solver_that_stops_short_is_not_believed(monkeypatch):
     [
         (generate("paper", 0), "metropolis", "23 sends to 0 .*--weights balanced"),
         (generate("paper", 0), "optimal", "--weights balanced"),
-        (generate("ring:1001", 0), "optimal", "limited to 1,000 agents"),
+        (generate("ring:501", 0), "optimal", "limited to 500 agents"),
         (generate("complete:101", 0), "optimal", "5,000 links, and the graph has 101 and 5,050"),
         (generate("ring:3", 0), "best", "metropolis, balanced"),
         (generate("ring:3", 0), "file", "has none"),

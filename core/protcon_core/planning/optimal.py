@@ -18,14 +18,14 @@ from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
 from protcon_core.arrays import Flags, Floats
 from protcon_core.errors import InputError
 
-MAX_OPTIMAL_AGENTS = 1_000
+MAX_OPTIMAL_AGENTS = 500
 MAX_OPTIMAL_LINKS = 5_000
 _NEGLIGIBLE = 1e-6
 """The solver leaves weights below this on links that the optimum does not use."""
 _AIM = 1e-10
 """It stops when s is this near its lower bound, or when rounding allows no further step."""
 _GOOD_ENOUGH = 1e-6
-_MOST_STEPS = 80
+_MOST_STEPS = 150
 
 
 def fastest_mixing(listens: Flags) -> Floats:
