@@ -9,7 +9,7 @@ from deploy.lab.process import POLL_SECONDS, Process
 from protcon.progress import Observer
 
 LEAVING_SECONDS = 10.0
-"""How long the nodes get to end by themselves once the coordinator has."""
+"""How long the nodes get to end by themselves once the coordinator has, and the reverse."""
 BAD_INPUT = 2
 
 
@@ -33,17 +33,24 @@ class Watch:
         """Why the lab itself cut the run short, if it did."""
 
     def until_the_end(self, strikes: Iterator[Strike | None], seconds: float) -> None:
-        deadline, leaving_until = time.monotonic() + seconds, float("inf")
+        deadline = time.monotonic() + seconds
+        leaving_until = joining_until = float("inf")
         while (now := time.monotonic()) < leaving_until:
             ended = {host: p.child.returncode for host, p in self._processes.items() if p.ended}
             self._relay()
             if stray := [host for host, status in ended.items() if _is_stray(status)]:
-                self.reason = f"{stray[0]}: {self._processes[stray[0]].summary()['reason']}"
+                self._blame(stray[0])
                 return
             if COORDINATOR in ended and not any(p.running for p in self._processes.values()):
                 return
             if COORDINATOR in ended:
                 leaving_until = min(leaving_until, now + LEAVING_SECONDS)
+            elif failed := next((host for host in ended if ended[host]), None):
+                # Before tick 0 the coordinator keeps the seat free, and would wait for ever.
+                joining_until = min(joining_until, now + LEAVING_SECONDS)
+                if now > joining_until and not self._at_tick_0:
+                    self._blame(failed)
+                    return
             if now > deadline:
                 self.reason = f"the run had not ended after {seconds:g} s. Raise --deadline."
                 return
@@ -56,6 +63,9 @@ class Watch:
         counters = self._firewall.counters()
         before = self._at_tick_0 or counters
         return counters | {"lost_after_tick_0": counters["lost"] - before["lost"]}
+
+    def _blame(self, host: str) -> None:
+        self.reason = f"{host}: {self._processes[host].summary()['reason']}"
 
     def _relay(self) -> None:
         lines = self._processes[COORDINATOR].log().split("\n")[self._lines : -1]

@@ -15,8 +15,9 @@ def lab(namespaces):
 
     def run(conditions=None, *, check=True, **scenario):
         result = run_lab(None, Conditions(deadline=150, **(conditions or {})), **scenario)
-        if check:
-            assert not result.reason, (result.coordinator_log, result.node_logs)
+        if check and result.reason:
+            logs = {"coordinator": result.coordinator_log} | result.node_logs
+            pytest.fail("\n".join([result.reason, *(f"--- {k}\n{v}" for k, v in logs.items())]))
         return result
 
     return run

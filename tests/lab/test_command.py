@@ -12,10 +12,11 @@ import numpy as np
 import pytest
 
 import protcon
-from deploy.lab import Conditions, run_lab, unavailable
+from deploy.lab import Conditions, run_lab, unavailable, watch
 from deploy.lab.network import call, remove_leftovers
 from deploy.lab.process import Process, wait_until
 from deploy.lab.result import differing
+from protcon.progress import Observer
 
 LAB = [sys.executable, "-m", "deploy.lab"]
 ROOT = {"PYTHONPATH": str(Path(__file__).parents[2])}
@@ -92,6 +93,17 @@ def test_a_node_that_stays_down_too_long_fails_the_lab(namespaces, tmp_path):
     assert (summary["status"], summary["identical"]) == ("failed", False)
     assert "agent 1 has been silent" in summary["reason"]
     assert namespaces_of(lab.child.pid) == []
+
+
+def test_a_node_that_gives_up_before_tick_0_ends_the_wait_with_its_words(tmp_path, monkeypatch):
+    monkeypatch.setattr(watch, "LEAVING_SECONDS", 0.1)
+    with (
+        Process(["sleep", "100"], tmp_path / "coordinator") as coordinator,
+        Process(["sh", "-c", "echo error: no answer. >&2; exit 1"], tmp_path / "node") as node,
+    ):
+        watching = watch.Watch({"coordinator": coordinator, "node7": node}, None, Observer())
+        watching.until_the_end(iter(()), 30)
+    assert watching.reason == "node7: no answer."
 
 
 def test_one_wrong_bit_counts_as_a_difference():
