@@ -16,11 +16,9 @@ class Round:
 
     def __init__(self, plan: Plan, saved: SavedRound, lost: tuple[str, ...]) -> None:
         self.plan = plan
-        self.number, self.granted = saved.number, saved.granted
-        self.parameters = replace(
-            plan.parameters, round=saved.number, start=saved.start, key_frames=saved.key_frames
-        )
-        self.verdict = Verdict(saved.number, saved.status, saved.reason) if saved.status else None
+        self.parameters, self.granted = saved.parameters, saved.granted
+        self.number = self.parameters.round
+        self.verdict = Verdict(self.number, saved.status, saved.reason) if saved.status else None
         self._lost = lost
         self._place = {agent: n for n, agent in enumerate(plan.graph.agents)}
         self._open_window()
@@ -33,20 +31,12 @@ class Round:
         key_frames = plan.parameters.key_frames if new_keys else 0
         number = before.number + 1 if before else 0
         start = before.parameters.start + before.granted + key_frames if before else 0
-        saved = SavedRound(number, plan.parameters.dim, start, key_frames, 0, "", "")
-        return cls(plan, saved, lost)
+        parameters = replace(plan.parameters, round=number, start=start, key_frames=key_frames)
+        return cls(plan, SavedRound(parameters, 0, "", ""), lost)
 
     def saved(self) -> SavedRound:
-        parameters, verdict = self.parameters, self.verdict or Verdict(self.number, "", "")
-        return SavedRound(
-            self.number,
-            parameters.dim,
-            parameters.start,
-            parameters.key_frames,
-            self.granted,
-            verdict.status,
-            verdict.reason,
-        )
+        verdict = self.verdict or Verdict(self.number, "", "")
+        return SavedRound(self.parameters, self.granted, verdict.status, verdict.reason)
 
     def note(self, agent: str, status: Status) -> None:
         """Tick an agent off if it is linked, before tick 0, or has finished the window."""

@@ -84,7 +84,7 @@ class Conductor:
             self.plan = self.plan.without(batch)
             self.losses.append(batch)
         if saved.round:
-            self.plan = self.plan.with_dim(saved.round.dim)
+            self.plan = self.plan.with_dim(saved.round.parameters.dim)
             self.round = Round(self.plan, saved.round, self.lost)
 
     def on_report(self, route: bytes, raw: bytes, now: float) -> None:

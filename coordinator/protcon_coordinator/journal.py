@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from protcon_core.parameters import Parameters
 from protcon_core.storage import StateFile
 
 FORMAT = 1
@@ -19,10 +20,8 @@ class SavedSeat:
 
 @dataclass(frozen=True)
 class SavedRound:
-    number: int
-    dim: int
-    start: int
-    key_frames: int
+    parameters: Parameters
+    """Kept whole: planning again may round the rate otherwise than running nodes have it."""
     granted: int
     status: str
     """Empty until the round is over."""
