@@ -24,7 +24,6 @@ from protcon_core.mask import KEY_FRAME_BYTES
 from protcon_core.planning.plan import Plan
 from protcon_core.wire.control import Traffic
 from protcon_core.wire.frames import data_frame_bytes
-from protcon_eavesdropper.assessment import assess_trials
 
 
 class History:
@@ -75,6 +74,8 @@ def run_simulation(experiment: Experiment, observer: Observer, started_at: float
     trajectory, codes = history.arrays()
     truth, assessment = truth_of(experiment, values, trajectory), None
     if truth and experiment.drops:
+        from protcon_eavesdropper.assessment import assess_trials
+
         codes = codes[: len(truth.states)]
         assessment = assess_trials(plan.parameters, truth, codes, experiment.drops, scenario.trials)
     result = make_result(

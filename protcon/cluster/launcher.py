@@ -25,7 +25,6 @@ from protcon_core.arrays import Floats
 from protcon_core.net.addresses import LOOPBACK, Address
 from protcon_core.net.security import Token
 from protcon_core.planning.plan import Plan
-from protcon_eavesdropper.assessment import assess_captures
 
 AGENTS_PER_EAVESDROPPER, MOST_EAVESDROPPERS = 16, 8
 START_SECONDS = 120.0
@@ -133,6 +132,8 @@ def _collect(
             target = last_plan.spectrum.influence @ np.array([np.load(path)[0] for path in saved])
     truth, assessment = truth_of(experiment, values, trajectory), None
     if truth and experiment.drops and ending.cause != "coordinator":
+        from protcon_eavesdropper.assessment import assess_captures
+
         captures = [layout.capture(n) for n in range(len(_taps(experiment)))]
         assessment = assess_captures(captures, truth, experiment.drops)
     return make_result(

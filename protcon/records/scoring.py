@@ -1,6 +1,7 @@
 """Puts a run's ending, states and eavesdroppers' scores together as its result."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,7 +11,10 @@ from protcon.records.trajectory import MOST_NUMBERS, Trajectory, recorded_coordi
 from protcon.scenarios.experiment import Experiment
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError
-from protcon_eavesdropper.assessment import Assessment, Truth
+
+# The estimators load SciPy, which takes about as long as the rest of a cluster's start.
+if TYPE_CHECKING:
+    from protcon_eavesdropper.assessment import Assessment, Truth
 
 
 def require_scorable(experiment: Experiment) -> None:
@@ -25,7 +29,7 @@ def require_scorable(experiment: Experiment) -> None:
         )
 
 
-def truth_of(experiment: Experiment, values: Floats, trajectory: Trajectory) -> Truth | None:
+def truth_of(experiment: Experiment, values: Floats, trajectory: Trajectory) -> "Truth | None":
     """The ticks from 0 that every agent ran under the first plan, if eavesdroppers listened."""
     recorded = len(trajectory.ticks)
     gaps = np.isnan(trajectory.states[:, :, 0]).any(axis=1) | (
@@ -34,6 +38,8 @@ def truth_of(experiment: Experiment, values: Floats, trajectory: Trajectory) -> 
     ticks = int(np.flatnonzero(gaps).min(initial=recorded))
     if not experiment.drops or not ticks:
         return None
+    from protcon_eavesdropper.assessment import Truth
+
     plan, states = experiment.plan, trajectory.states[:ticks]
     return Truth(plan.graph.agents, plan.weights, values[:, : states.shape[2]], states)
 
@@ -47,7 +53,7 @@ def make_result(
     states: Floats,
     target: Floats,
     trajectory: Trajectory,
-    assessment: Assessment | None,
+    assessment: "Assessment | None",
     folder: Path | None,
 ) -> Result:
     figures = run_figures(experiment.plan, ending)
