@@ -8,6 +8,7 @@ from typing import Any
 import msgpack
 import zmq
 
+from protcon.cluster.spawner import schedule_as_batch
 from protcon_core.planning.plan import Plan
 
 DEADLINE_SECONDS = 120
@@ -33,6 +34,7 @@ def bare_ticks_per_second(plan: Plan, ticks: int) -> float:
 
 
 def _agent(plan: Plan, me: int, ticks: int, barrier: Barrier, ports: Any, times: Any) -> None:
+    schedule_as_batch()
     context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
     context.rcvtimeo = 1000 * DEADLINE_SECONDS
     publisher = context.socket(zmq.XPUB)

@@ -85,13 +85,10 @@ def scalar(repeats: int) -> Iterator[Row]:
 def vector(repeats: int) -> Iterator[Row]:
     if reason := disropt_missing():
         raise SkippedError(reason)
-    work = experiment(**VECTOR)
-    rates = in_turns(
-        repeats,
-        lambda: run_protcon(**VECTOR, bits=8, ticks=1024).ticks_per_second,
-        lambda: run_disropt(work, 300).ticks_per_second,
-    )
-    yield ratio("Ticks a second, 100,000 coordinates, 8 bits: protcon ÷ DISROPT", *rates, least=2)
+    for graph in ("directed-ring:8", "ring:8"):
+        rates = _vector_rates(repeats, VECTOR | {"graph": graph})
+        work = f"Ticks a second, 100,000 coordinates, 8 bits, `{graph}`: protcon ÷ DISROPT"
+        yield ratio(work, *rates, least=2)
 
 
 def mask(repeats: int) -> Iterator[Row]:
@@ -145,6 +142,15 @@ def _rates(repeats: int, one: dict[str, Any], other: dict[str, Any]) -> list[tup
         repeats,
         lambda: run_protcon(**one).ticks_per_second,
         lambda: run_protcon(**other).ticks_per_second,
+    )
+
+
+def _vector_rates(repeats: int, options: dict[str, Any]) -> list[tuple[float, ...]]:
+    work = experiment(**options)
+    return in_turns(
+        repeats,
+        lambda: run_protcon(**options, bits=8, ticks=1024).ticks_per_second,
+        lambda: run_disropt(work, 300).ticks_per_second,
     )
 
 

@@ -36,6 +36,8 @@ def unpack_few(payload: bytes, bits: int, count: int) -> Sequence[Any]:
     if bits == FLOAT_BITS:
         return struct.unpack(f"<{count}d", payload)
     word = int.from_bytes(payload) >> (-bits * count & 7)
+    if count == 1:
+        return (word,)
     mask = (1 << bits) - 1
     return [word >> shift & mask for shift in range(bits * (count - 1), -1, -bits)]
 

@@ -15,8 +15,10 @@ from protcon_core.protocols.base import Code, Track, Value
 
 FEW = 8
 """Up to this many coordinates run as Python floats, which beat NumPy's cost a call."""
-BLOCK = 16_000
-"""Longer vectors run in blocks of this many, whose arrays stay in the processor's cache."""
+BLOCK = 2**17
+"""Longer vectors run in blocks of this many, whose scratch arrays stay in the processor's cache."""
+LARGE = 2**14
+"""From here on an array is one that glibc would get from the system, and give back, each time."""
 
 
 @dataclass(slots=True)
@@ -46,6 +48,8 @@ class Participant:
             starts = [(n, 0.0, number) for n, number in enumerate(value.tolist())]
         else:
             self._pack, self._unpack = _pack_blocks, packing.unpack
+            if self._dim >= LARGE:
+                _prepare_heap()
             parts = [slice(n, n + BLOCK) for n in range(0, self._dim, BLOCK)]
             starts = [(part, np.zeros_like(value[part]), value[part].copy()) for part in parts]
         self._lanes = [
@@ -146,6 +150,16 @@ class Participant:
     def _split(self, kind: str, raw: bytes) -> list[Value]:
         whole = np.frombuffer(raw, kind)
         return list(whole.tolist()) if self._few else [whole[x.part].copy() for x in self._lanes]
+
+
+def _prepare_heap() -> None:
+    """Spare each tick's scratch arrays their page faults. No memory is touched here.
+
+    Once a large block has been freed, glibc serves and keeps smaller ones in its heap. The second
+    block so lies in the heap, and NumPy asks for huge pages there. Elsewhere this does nothing.
+    """
+    for megabytes in (30, 29):
+        np.empty(megabytes << 20, np.uint8)
 
 
 def _pack_blocks(codes: list[Code], bits: int) -> bytes:

@@ -8,7 +8,7 @@ from protcon_core.mask import KEY_FRAME_BYTES, Keystream, derive_key
 from protcon_core.participant import Participant
 from protcon_core.wire.codec import encode
 from protcon_core.wire.control import Assignment
-from protcon_core.wire.frames import Mark, encode_data
+from protcon_core.wire.frames import Mark, data_encoder
 from protcon_node.checkpoint import Progress
 from protcon_node.links import Inlet, Outbox
 from protcon_node.meter import Meter
@@ -48,6 +48,7 @@ class Exchange:
         self._window = assignment.window
         self._inlets = list(inlets)
         self._wires, self._meter, self._record = wires, meter, record
+        self._encode = data_encoder()
         self._gathered: list[bytes] = []
         self._pads: list[Keystream] = []
         self._needs_pads = parameters.guard == "mask"
@@ -127,7 +128,7 @@ class Exchange:
     def _send(self, publish: Callable[[bytes], object], payload: bytes, now: float) -> None:
         tick, meter = self.sent, self._meter
         self.sent = tick + 1
-        frame = encode_data(tick, payload)
+        frame = self._encode((tick, payload))
         meter.frames += len(frame)
         if tick < self.quiet_until:
             frame = encode(Mark(tick + 1))

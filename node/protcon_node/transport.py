@@ -60,7 +60,8 @@ class Transport:
         self.publisher.linger = LAST_FRAMES_MS
         if self.encrypted:
             serve_encrypted(self.publisher, keys)
-        self.publish: Callable[[bytes], object] = self.publisher.send
+        # The compiled method, without the Python one around it.
+        self.publish: Callable[[bytes], object] = super(zmq.Socket, self.publisher).send
         self.repair = open_socket(context, zmq.ROUTER, 0, queue=8)
         serve_encrypted(self.repair, keys)
         self.addresses: list[str] = []

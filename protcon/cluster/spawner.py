@@ -6,6 +6,7 @@ the launcher itself runs, a notebook included. It reads a `Job` as one line of J
 closes it, or dies, every child is told to stop and is killed soon after.
 """
 
+import contextlib
 import gc
 import json
 import os
@@ -33,6 +34,7 @@ def main() -> None:
     job = Job(**json.loads(line))
     # Frozen objects are never touched by the collector, so their pages stay shared.
     gc.freeze()
+    schedule_as_batch()
     children = {}
     for role, count in (("eavesdropper", len(job.taps)), ("node", len(job.agents))):
         for number in range(count):
@@ -47,6 +49,16 @@ def main() -> None:
             os.write(1, f"{role} {number} {os.waitstatus_to_exitcode(status)}\n".encode())
         except BrokenPipeError:
             continue
+
+
+def schedule_as_batch() -> None:
+    """On Linux, let this process and its children finish a tick before a woken one takes the core.
+
+    A cluster has more processes than cores, and each frame wakes several. Priority is unchanged.
+    """
+    if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _child(job: Job, role: str, number: int) -> NoReturn:

@@ -94,7 +94,7 @@ def test_another_version_is_recognised_whatever_its_fields():
 
 
 def test_a_data_frame_is_the_tick_and_the_payload():
-    assert frames.encode_data(300, b"\x67") == bytes.fromhex("92 cd012c c401 67")
+    assert frames.data_encoder()((300, b"\x67")) == bytes.fromhex("92 cd012c c401 67")
 
 
 @pytest.mark.parametrize("payload", [1, 255, 256, 65_536])

@@ -15,7 +15,7 @@ from protcon_core.packing import pack
 from protcon_core.parameters import Parameters
 from protcon_core.protocols import PROTOCOLS
 from protcon_core.wire.codec import WIRE_VERSION, encode
-from protcon_core.wire.frames import End, Hello, Mark, encode_data
+from protcon_core.wire.frames import End, Hello, Mark, data_encoder
 from protcon_eavesdropper.assessment import Truth, assess_trials, simulate_hearing
 from protcon_eavesdropper.capture import CaptureWriter
 from protcon_eavesdropper.drops import Drops
@@ -51,11 +51,11 @@ class Run:
         pads = Keystream(derive_key(keys), parameters.round, parameters.payload_bytes)
         agent = self.truth.agents[n] if name is None else name
         out = [encode(Hello(WIRE_VERSION, run, agent, parameters)), encode(Mark(start - count))]
-        out += map(encode_data, range(start - count, start), keys)
+        out += map(data_encoder(), enumerate(keys[:count], start - count))
         for tick, codes in enumerate(self.codes[:, n], start):
             payload = pack(codes, parameters.bits)
             masked = pads.apply(tick, payload) if parameters.guard == "mask" else payload
-            out.append(encode_data(tick, masked))
+            out.append(data_encoder()((tick, masked)))
         return [*out, encode(End(start + len(self.codes)))]
 
     def everything(self):

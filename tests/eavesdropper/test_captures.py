@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from protcon_core.errors import InputError
 from protcon_core.protocols import PROTOCOLS
 from protcon_core.wire.codec import WIRE_VERSION, encode
-from protcon_core.wire.frames import Hello, encode_data
+from protcon_core.wire.frames import Hello, data_encoder
 from protcon_eavesdropper import beliefs as beliefs_module
 from protcon_eavesdropper import recorder
 from protcon_eavesdropper.assessment import assess_captures
@@ -165,11 +165,10 @@ def test_a_damaged_capture_is_read_or_refused(fresh, protocol, damage):
 
 FORGED = st.one_of(
     st.binary(max_size=12),
-    st.builds(
-        encode_data,
+    st.tuples(
         st.integers(-3, 60) | st.integers(-(2**63), 2**64 - 1),
         st.binary(max_size=9) | st.floats().map(lambda x: np.float64(x).tobytes()),
-    ),
+    ).map(data_encoder()),
 )
 ANNOUNCED = st.fixed_dictionaries(
     {},

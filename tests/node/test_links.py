@@ -2,7 +2,7 @@ import pytest
 
 from protcon_core.wire.codec import WIRE_VERSION, encode
 from protcon_core.wire.control import Source, Traffic
-from protcon_core.wire.frames import Hello, Mark, Replay, Resend, encode_data
+from protcon_core.wire.frames import Hello, Mark, Replay, Resend, data_encoder
 from protcon_node.links import REPLAY_BYTES, Inlet, Outbox
 from protcon_node.meter import Meter
 
@@ -22,12 +22,12 @@ def test_a_greeting_alone_does_not_prove_a_link(inlet):
 
 
 def test_a_slow_link_is_never_asked_to_repeat_itself(inlet):
-    inlet.receive(encode_data(0, b"ab"), 0.0)
+    inlet.receive(data_encoder()((0, b"ab")), 0.0)
     assert inlet.request(1000.0) is None
 
 
 def test_a_gap_is_asked_for_once_and_then_ever_more_rarely(inlet):
-    inlet.receive(encode_data(3, b"ab"), 0.0)
+    inlet.receive(data_encoder()((3, b"ab")), 0.0)
     asked_at = [tenth / 10 for tenth in range(80) if inlet.request(tenth / 10) == Resend(0, 3)]
     assert asked_at == [0.0, 0.5, 1.5, 3.5, 7.5]
     assert inlet.outage(8.0).address == "host:1"
@@ -37,14 +37,14 @@ def test_a_gap_is_asked_for_once_and_then_ever_more_rarely(inlet):
 
 def test_duplicates_wrong_sizes_and_far_ticks_are_not_kept(inlet):
     for tick, payload in [(0, b"ab"), (0, b"xy"), (1, b"abc"), (8, b"ab"), (-1, b"ab")]:
-        inlet.receive(encode_data(tick, payload), 0.0)
+        inlet.receive(data_encoder()((tick, payload)), 0.0)
     inlet.repair(encode(Replay(7, (b"cd",) * 1000)))
     assert inlet.frames == {0: b"ab", 7: b"cd"}
 
 
 def test_another_runs_publisher_on_the_same_port_is_ignored(inlet):
     inlet.receive(encode(Hello(WIRE_VERSION, "other run", "a", None)), 0.0)
-    inlet.receive(encode_data(0, b"ab"), 0.0)
+    inlet.receive(data_encoder()((0, b"ab")), 0.0)
     assert inlet.frames == {} and not inlet.confirmed
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import protcon
+from protcon_eavesdropper.recording import Recording
 from tests.system.processes import eventually, is_running
 
 ENDLESS = "--graph", "ring:4", "--ticks", 1_000_000, "--period", 0.001, "--window", 16
@@ -142,7 +143,7 @@ def test_a_stopped_launcher_leaves_no_process_and_keeps_the_records(site, number
     process.ends(-9 if number == signal.SIGKILL else 1)
     result = assert_nothing_left_but_records(site, pids)
     assert ("launcher ended" if number == signal.SIGKILL else "interrupted") in result.reason
-    assert (site.folder / "out/captures/eavesdropper-0.capture").stat().st_size > 1000
+    assert Recording([site.folder / "out/captures/eavesdropper-0.capture"]).ticks(0) > 0
 
 
 def test_survivors_carry_on_when_asked_to(site):

@@ -66,7 +66,8 @@ class Bicc(Protocol):
 
     def _add_cell(self, track: BiccTrack, index: Code) -> None:
         """With α in `decoded`: ξ^q = α + (index + ½)Δ, and x̂ += ξ^q."""
-        step = index + 0.5
+        step = index if type(index) is int else index.astype(float)
+        step += 0.5
         step *= self.cell
         track.decoded += step
         track.public += track.decoded

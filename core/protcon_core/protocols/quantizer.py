@@ -18,7 +18,8 @@ def clamp_floor(position: Value, bits: int) -> tuple[Code, int]:
             return int(position), 0
         return (levels - 1 if position > 0.0 else 0), int(position != levels)
     saturated = 0
-    if not (position.min() >= 0.0 and position.max() < levels):
+    # One pass for both ends: as unsigned integers, negative floats and NaN are the largest.
+    if position.view(np.uint64).max() >= np.float64(levels).view(np.uint64):
         saturated = position.size - np.count_nonzero((position >= 0.0) & (position <= levels))
         position = np.where(position > 0.0, np.minimum(position, levels - 1), 0.0)
     return position.astype(index_type(bits)), int(saturated)

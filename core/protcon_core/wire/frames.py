@@ -1,5 +1,6 @@
 """What an agent publishes, and how a neighbour asks for what it lost."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -60,10 +61,10 @@ decode_resend = Decoder(Resend)
 decode_replay = Decoder(Replay)
 
 
-def encode_data(tick: int, payload: bytes) -> bytes:
-    """A data frame: [tick, payload]."""
-    raw: bytes = msgpack.packb((tick, payload))
-    return raw
+def data_encoder() -> Callable[[Data], bytes]:
+    """Makes data frames, [tick, payload], for one thread. A kept packer saves most of the cost."""
+    pack: Callable[[Data], bytes] = msgpack.Packer().pack
+    return pack
 
 
 def decode_frame(raw: bytes) -> Data | Hello | Mark | End:
