@@ -7,8 +7,12 @@ nothing, and it authenticates nothing.
 import hashlib
 import math
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from cryptography.hazmat.primitives.ciphers import CipherContext
 
 KEY_FRAME_BYTES = 16
 BLOCK_BYTES = 1024
@@ -36,12 +40,15 @@ class Keystream:
         self._ticks_per_block = max(1, BLOCK_BYTES // size)
         self._block = -1
         self._pads = b""
+        self._cipher = _chacha20(self._prefix) if size > MOST_HASHED_BYTES else None
 
     def apply(self, tick: int, payload: bytes) -> bytes:
         """Mask or unmask the payload that travels with this tick number."""
+        if self._cipher:
+            # The first four bytes are the block counter, and the rest RFC 8439's nonce.
+            self._cipher.reset_nonce(tick.to_bytes(16))
+            return self._cipher.update(payload)
         size = self._size
-        if size > MOST_HASHED_BYTES:
-            return _chacha20(hashlib.shake_256(self._prefix + tick.to_bytes(8)).digest(32), payload)
         block, place = divmod(tick, self._ticks_per_block)
         if block != self._block:
             seed = self._prefix + block.to_bytes(8)
@@ -53,9 +60,10 @@ class Keystream:
         return (np.frombuffer(payload, np.uint8) ^ np.frombuffer(pad, np.uint8)).tobytes()
 
 
-def _chacha20(key: bytes, payload: bytes) -> bytes:
-    """Each key serves one payload, so the nonce and the counter start at zero."""
+def _chacha20(seed: bytes) -> "CipherContext":
+    """One context serves a round: making it costs more than masking 100 kB."""
     # Loaded only here: it would add 9 MB to every node.
     from cryptography.hazmat.primitives.ciphers import Cipher, algorithms
 
-    return Cipher(algorithms.ChaCha20(key, bytes(16)), None).encryptor().update(payload)
+    key = hashlib.shake_256(seed).digest(32)
+    return Cipher(algorithms.ChaCha20(key, bytes(16)), None).encryptor()

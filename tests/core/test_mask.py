@@ -26,9 +26,9 @@ def test_pads_are_those_of_the_wire_specification(size):
         assert stream.apply(tick, b"\xff" * size) == bytes(byte ^ 0xFF for byte in pad)
 
 
-def chacha20_block(key, counter):
-    """RFC 8439, with a nonce of zeros."""
-    start = struct.unpack("<16I", b"expand 32-byte k" + key + struct.pack("<I12x", counter))
+def chacha20_block(key, counter, nonce):
+    """RFC 8439."""
+    start = struct.unpack("<16I", b"expand 32-byte k" + key + struct.pack("<I", counter) + nonce)
     x = list(start)
     for step in range(80):
         column, slant = step % 4, step // 4 % 2
@@ -40,9 +40,11 @@ def chacha20_block(key, counter):
 
 
 def test_long_pads_are_those_of_the_wire_specification():
-    key = hashlib.shake_256(bytes(range(32)) + (3).to_bytes(8) + (1500).to_bytes(8)).digest(32)
-    pad = b"".join(chacha20_block(key, counter) for counter in range(65))[:4097]
-    assert Keystream(bytes(range(32)), 3, 4097).apply(1500, bytes(4097)) == pad
+    key = hashlib.shake_256(bytes(range(32)) + (3).to_bytes(8)).digest(32)
+    stream = Keystream(bytes(range(32)), 3, 4097)
+    for tick in (1500, 0, 2**40, 1500):
+        pad = b"".join(chacha20_block(key, counter, tick.to_bytes(12)) for counter in range(65))
+        assert stream.apply(tick, bytes(4097)) == pad[:4097]
 
 
 @pytest.mark.parametrize("size", [16, 5000])
