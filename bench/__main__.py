@@ -4,6 +4,7 @@ Exits with 1 if a target is missed. Run it on an otherwise idle Linux machine.
 """
 
 import argparse
+import logging
 import os
 import platform
 
@@ -19,6 +20,8 @@ def main() -> int:
     options = parser.parse_args()
     if options.repeats < 1:
         parser.error("--repeats must be at least 1.")
+    # The lab's warning about unguarded links would break up the table.
+    logging.getLogger("protcon").setLevel(logging.ERROR)
     print(
         f"{os.cpu_count()} cores ({platform.machine()}), Python {platform.python_version()}, "
         f"libzmq {zmq.zmq_version()}. Medians of {options.repeats} runs, with their range.\n"

@@ -4,6 +4,7 @@ import subprocess
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median
 from typing import Any, TypeVar
 
@@ -96,18 +97,18 @@ def mask(repeats: int) -> Iterator[Row]:
         ("25 agents", SCALAR | {"ticks": 8192}),
         ("100,000 coordinates", VECTOR | {"bits": 8, "ticks": 1024}),
     ):
-        rates = _rates(repeats, options | {"guard": "mask"}, options)
+        # The difference is smaller than that between one run and the next, so it takes more runs.
+        rates = _rates(4 * repeats, options | {"guard": "mask"}, options)
         yield ratio(f"Ticks a second, {name}: `mask` ÷ no guard", *rates, least=0.85)
 
 
 def growth(repeats: int) -> Iterator[Row]:
-    many, few = _rates(
-        repeats,
-        {"graph": "directed-ring:250", "ticks": 2048},
-        {"graph": "directed-ring:25", "ticks": 8192},
-    )
-    costs = [1e6 / (250 * rate) for rate in many], [1e6 / (25 * rate) for rate in few]
-    yield ratio("Microseconds an agent-tick: 250 processes ÷ 25", *costs, most=2)
+    for kind in ("directed-ring", "ring"):
+        many, few = _rates(
+            repeats, {"graph": f"{kind}:250", "ticks": 1024}, {"graph": f"{kind}:25", "ticks": 8192}
+        )
+        costs = [1e6 / (250 * rate) for rate in many], [1e6 / (25 * rate) for rate in few]
+        yield ratio(f"Microseconds an agent-tick, `{kind}`: 250 processes ÷ 25", *costs, most=2)
     result = protcon.run(graph="grid:10x25")
     ending = f"{result.status} after {result.ticks:,} ticks, {result.figures['seconds']:.0f} s"
     yield Row("Spread of 250 processes on `grid:10x25`", ending, result.spread, most=1e-6)
@@ -125,16 +126,24 @@ def growth(repeats: int) -> Iterator[Row]:
 def lab(repeats: int) -> Iterator[Row]:
     if reason := unavailable():
         raise SkippedError(reason)
+    # CUBIC is Linux's default, but a machine may have chosen another.
+    own = Path("/proc/sys/net/ipv4/tcp_congestion_control").read_text().strip()
+    for congestion in dict.fromkeys(("cubic", own)):
+        yield from _slow_links(repeats, Conditions(rate="10mbit", congestion=congestion))
+
+
+def _slow_links(repeats: int, conditions: Conditions) -> Iterator[Row]:
     classic, bicc, adaptive = in_turns(
         repeats,
-        lambda: _in_lab(protocol="classic"),
-        lambda: _in_lab(bits=12, ticks=48),
-        lambda: _in_lab(protocol="adaptive"),
+        lambda: _in_lab(conditions, protocol="classic"),
+        lambda: _in_lab(conditions, bits=12, ticks=48),
+        lambda: _in_lab(conditions, protocol="adaptive"),
     )
+    links = f"10 Mbit/s with `{conditions.congestion}`"
     rates = [[run["ticks_per_second"] for run in side] for side in (bicc, classic)]
-    yield ratio("10 Mbit/s, ticks a second: `bicc` at 12 bits ÷ `classic`", *rates, least=4.5)
+    yield ratio(f"{links}, ticks a second: `bicc` at 12 bits ÷ `classic`", *rates, least=4.5)
     seconds = [[run["seconds"] for run in side] for side in (classic, adaptive)]
-    yield ratio("10 Mbit/s, seconds to 1e-6: `classic` ÷ `adaptive`", *seconds, least=15)
+    yield ratio(f"{links}, seconds to 1e-6: `classic` ÷ `adaptive`", *seconds, least=15)
 
 
 def _rates(repeats: int, one: dict[str, Any], other: dict[str, Any]) -> list[tuple[float, ...]]:
@@ -160,8 +169,8 @@ def _seconds(*arguments: str) -> float:
     return time.monotonic() - started_at
 
 
-def _in_lab(**options: Any) -> dict[str, Any]:
-    result = run_lab(None, Conditions(rate="10mbit"), **VECTOR, **options)
+def _in_lab(conditions: Conditions, **options: Any) -> dict[str, Any]:
+    result = run_lab(None, conditions, **VECTOR, **options)
     if result.reason:
         raise RuntimeError(f"the lab run of {options} failed: {result.reason}")
     return result.coordinator

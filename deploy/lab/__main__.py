@@ -23,6 +23,9 @@ _COUNTERS = {
 
 @click.command(context_settings=SETTINGS)
 @click.option("--rate", metavar="RATE", help="Hold each node's link to this with tc: 10mbit.")
+@click.option(
+    "--congestion", metavar="NAME", help="TCP's congestion control: cubic. Default: this machine's."
+)
 @click.option("--loss", metavar="P", default=0.0, help="Drop this share of all TCP packets: 0.1.")
 @click.option(
     "--block", metavar="A B", nargs=2, multiple=True, help="Let agent A never connect to B."

@@ -22,6 +22,7 @@ class Conditions:
     """The fields are the lab's command-line options."""
 
     rate: float | str | None = None
+    congestion: str | None = None
     loss: float = 0.0
     block: Sequence[tuple[str, str]] = ()
     ipv6: bool = False

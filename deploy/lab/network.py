@@ -14,7 +14,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from protcon_core.errors import InputError, RunError
+from protcon_core.errors import InputError, RunError, listing
 
 SWITCH, BRIDGE = "switch", "br0"
 MAX_HOSTS = 1000
@@ -92,6 +92,19 @@ class Network:
         queue = max(64 * _FULL_PACKET, int(bits_a_second / 8))
         tbf = f"root tbf rate {bits_a_second:.0f}bit burst {burst} limit {queue}"
         self.call(host, "tc", "qdisc", "add", "dev", "eth0", *tbf.split())
+
+    def control_congestion(self, host: str, algorithm: str) -> None:
+        """Set on the route, since a namespace's sysctl takes only those that any user may pick."""
+        subnet = ipaddress.ip_network(self.addresses[host] + self._prefix.split()[0], strict=False)
+        # The metric is that of the route which the kernel made, so that this one replaces it.
+        route = f"route replace {subnet} dev eth0 metric {256 if subnet.version == 6 else 0}"
+        try:
+            self.call(host, "ip", *route.split(), "congctl", algorithm)
+        except RunError as error:
+            known = Path("/proc/sys/net/ipv4/tcp_available_congestion_control").read_text().split()
+            raise InputError(
+                f"this kernel has no congestion control {algorithm!r}. It has {listing(known)}."
+            ) from error
 
     def throttled(self, host: str) -> int:
         """How often the host's limit has held a packet back."""

@@ -93,6 +93,9 @@ def _shape(network: Network, hosts: Mapping[str, str], conditions: Conditions) -
     if conditions.rate:
         for host in hosts.values():
             network.limit(host, conditions.bits_a_second)
+    if conditions.congestion:
+        for host in network.addresses:
+            network.control_congestion(host, conditions.congestion)
     return firewall
 
 
