@@ -6,7 +6,7 @@ Unquantized protocols send little-endian float64.
 
 import math
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,10 +36,17 @@ def unpack_few(payload: bytes, bits: int, count: int) -> Sequence[Any]:
     if bits == FLOAT_BITS:
         return struct.unpack(f"<{count}d", payload)
     word = int.from_bytes(payload) >> (-bits * count & 7)
-    if count == 1:
-        return (word,)
     mask = (1 << bits) - 1
     return [word >> shift & mask for shift in range(bits * (count - 1), -1, -bits)]
+
+
+def scalar_codec(bits: int) -> tuple[Callable[[Any], bytes], Callable[[bytes], tuple[Any, ...]]]:
+    """`pack_few` and `unpack_few` for one code, with all that depends on b worked out before."""
+    if form := {8: "B", 16: ">H", 32: ">I", FLOAT_BITS: "<d"}.get(bits):
+        whole = struct.Struct(form)
+        return whole.pack, whole.unpack
+    spare, size = -bits & 7, (bits + 7) >> 3
+    return lambda code: (code << spare).to_bytes(size), lambda raw: (int.from_bytes(raw) >> spare,)
 
 
 def pack(codes: NDArray[Any], bits: int) -> bytes:

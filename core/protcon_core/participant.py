@@ -152,6 +152,39 @@ class Participant:
         return list(whole.tolist()) if self._few else [whole[x.part].copy() for x in self._lanes]
 
 
+class ScalarParticipant(Participant):
+    """The same for one coordinate, without the lists and loops that lanes need."""
+
+    def __init__(self, parameters: Parameters, weights: Sequence[float], value: Floats) -> None:
+        super().__init__(parameters, weights, value)
+        (self._lane,) = self._lanes
+        self._sources = list(enumerate(zip(self._lane.heard, weights, strict=True)))
+        self._pack_one, self._unpack_one = packing.scalar_codec(parameters.bits)
+
+    def speak(self) -> bytes:
+        lane = self._lane
+        return self._pack_one(self.protocol.speak(lane.own, lane.pull))
+
+    def hear(self, payloads: Sequence[bytes]) -> None:
+        protocol, lane = self.protocol, self._lane
+        for n, (track, weight) in self._sources:
+            protocol.hear(track, self._unpack_one(payloads[n])[0])
+            term = (track.public - lane.own.public) * weight
+            lane.pull = lane.pull + term if n else term
+        protocol.advance()
+
+    def sample(self, coordinates: int) -> list[float]:
+        own = self._lane.own
+        return [self.protocol.span(own), self.protocol.state(own)]
+
+
+def make_participant(
+    parameters: Parameters, weights: Sequence[float], value: Floats
+) -> Participant:
+    """The fastest kind for this dimension."""
+    return (ScalarParticipant if parameters.dim == 1 else Participant)(parameters, weights, value)
+
+
 def _prepare_heap() -> None:
     """Spare each tick's scratch arrays their page faults. No memory is touched here.
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from protcon_core.arrays import Floats
 from protcon_core.mask import KEY_FRAME_BYTES, Keystream, derive_key
-from protcon_core.participant import Participant
+from protcon_core.participant import Participant, make_participant
 from protcon_core.wire.codec import encode
 from protcon_core.wire.control import Assignment
 from protcon_core.wire.frames import Mark, data_encoder
@@ -32,7 +32,8 @@ class Exchange:
         record: Recorder | None,
     ) -> None:
         self.parameters = parameters = assignment.parameters
-        self.participant = Participant(parameters, [s.weight for s in assignment.sources], value)
+        weights = [source.weight for source in assignment.sources]
+        self.participant = make_participant(parameters, weights, value)
         self.initial = value
         self.tick = self.until = parameters.start
         self.outbox = Outbox(parameters.start - parameters.key_frames)

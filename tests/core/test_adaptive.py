@@ -11,7 +11,7 @@ from bench import bits as bench
 from protcon_core.lockstep import Lockstep
 from protcon_core.packing import index_type
 from protcon_core.parameters import Parameters
-from protcon_core.participant import Participant
+from protcon_core.participant import make_participant
 from protcon_core.planning.generators import generate
 from protcon_core.planning.weights import default_weights, make_weights
 from protcon_core.protocols.adaptive import Adaptive
@@ -116,7 +116,7 @@ def test_arrays_and_floats_match_the_specification_to_the_bit(bits):
     network = Lockstep(public, weights, values)
     sources = [[j for j in np.flatnonzero(row) if j != i] for i, row in enumerate(weights)]
     nodes = [
-        Participant(public, weights[i, js].tolist(), values[i]) for i, js in enumerate(sources)
+        make_participant(public, weights[i, js].tolist(), values[i]) for i, js in enumerate(sources)
     ]
     plain = [reference(weights.tolist(), x, 4.0, 6.0, bits, tuning, 400) for x in values.T.tolist()]
     for expected in zip(*plain, strict=True):

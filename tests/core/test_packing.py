@@ -3,7 +3,7 @@ import struct
 import numpy as np
 import pytest
 
-from protcon_core.packing import index_type, pack, pack_few, unpack, unpack_few
+from protcon_core.packing import index_type, pack, pack_few, scalar_codec, unpack, unpack_few
 
 
 def spelled_out(indices, bits):
@@ -23,6 +23,14 @@ def test_every_width_packs_to_exactly_its_bits_and_back(bits):
         assert pack(indices, bits) == pack_few(indices.tolist(), bits) == expected
         assert unpack(expected, bits, count).tolist() == indices.tolist()
         assert list(unpack_few(expected, bits, count)) == indices.tolist()
+
+
+@pytest.mark.parametrize("bits", range(1, 33))
+def test_a_lone_index_packs_the_same(bits):
+    pack_one, unpack_one = scalar_codec(bits)
+    for index in (0, 1, 2**bits // 3, 2**bits - 1):
+        assert pack_one(index) == spelled_out([index], bits)
+        assert unpack_one(spelled_out([index], bits)) == (index,)
 
 
 def test_floats_travel_as_little_endian_doubles():

@@ -8,7 +8,7 @@ import pytest
 from protcon.scenarios.experiment import resolve
 from protcon.scenarios.scenario import Scenario
 from protcon_core.lockstep import Lockstep
-from protcon_core.participant import BLOCK, FEW, Participant
+from protcon_core.participant import BLOCK, FEW, make_participant
 
 
 def plain_reference(parameters, weights, start, ticks):
@@ -35,7 +35,7 @@ def network(**options):
     experiment = resolve(Scenario(graph="random:5:0.6", directed=True, weights="random", **options))
     plan, values = experiment.plan, experiment.values()
     agents = [
-        Participant(plan.parameters, plan.weights[i, sources].tolist(), values[i])
+        make_participant(plan.parameters, plan.weights[i, sources].tolist(), values[i])
         for i, sources in enumerate(plan.listening)
     ]
     return plan, values, agents
@@ -84,7 +84,7 @@ def test_agents_restored_midway_end_where_the_simulator_does(protocol, bits, dim
 def test_a_million_coordinates_match_the_simulator():
     experiment = resolve(Scenario(graph="path:2", bits=12, dim=1_000_000))
     plan, values = experiment.plan, experiment.values()
-    agents = [Participant(plan.parameters, [0.5], value) for value in values]
+    agents = [make_participant(plan.parameters, [0.5], value) for value in values]
     whole = Lockstep(plan.parameters, plan.weights, values)
     for _ in range(4):
         whole.tick()
@@ -97,6 +97,6 @@ def test_saturation_is_counted_but_the_ranges_own_ends_are_not(dim):
     ends, outside = np.full(dim, 6.0), np.full(dim, 5.0)
     ends[0], outside[:2] = 4.0, (3.9, 6.1)
     for value, count in ((ends, 0), (outside, 2)):
-        agent = Participant(plan.parameters, [0.5], value)
+        agent = make_participant(plan.parameters, [0.5], value)
         assert agent.speak()[:4] == b"\x00\x00\xff\xff"
         assert agent.protocol.saturations == count

@@ -22,7 +22,7 @@ from protcon_core.protocols.base import Protocol
 from protcon_core.wire.cost import tick_bytes
 from protcon_core.wire.frames import data_frame_bytes
 
-LONGEST_DEFAULT_WINDOW = 256
+LONGEST_DEFAULT_WINDOW = 1024
 DEFAULT_WINDOW_BYTES = 4 * 2**20
 
 
