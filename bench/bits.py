@@ -5,13 +5,14 @@ Run it as `python -m bench.bits [--data FOLDER]`. It counts ticks, so no figure 
 
 import argparse
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bench.tables import print_table
 from protcon.scenarios.experiment import resolve
 from protcon.scenarios.scenario import Scenario
 from protcon_core.arrays import Floats
@@ -151,15 +152,6 @@ def fast_networks(trials: int) -> Iterator[Row]:
 
 def adaptive(bits: int) -> dict[str, Any]:
     return {"protocol": "adaptive", "bits": bits}
-
-
-def print_table(title: str, rows: Iterable[Row]) -> None:
-    print(f"### {title}\n")
-    for n, row in enumerate(rows):
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
-        if not n:
-            print("|---" * len(row) + "|")
-    print()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

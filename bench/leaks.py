@@ -5,13 +5,14 @@ Run it as `python -m bench.leaks`. Values and drops are seeded, and no figure is
 
 import argparse
 import functools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bench.tables import print_table
 from protcon.scenarios.experiment import resolve
 from protcon.scenarios.scenario import Scenario
 from protcon_core.arrays import Floats
@@ -167,15 +168,6 @@ def within(score: Score) -> str:
         return "undefined"
     half = score.interval[1] - score.score if score.interval else 0.0
     return short(score.score, 3) + (f" ± {short(half)}" if half >= EXACT else "")
-
-
-def print_table(title: str, rows: Iterable[Row]) -> None:
-    print(f"### {title}\n")
-    for n, row in enumerate(rows):
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
-        if not n:
-            print("|---" * len(row) + "|")
-    print()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
