@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from protcon.inputs.adjacency import adjacency_listing
 from protcon.inputs.edge_header import Columns, find_columns
 from protcon.inputs.hints import Hints
 from protcon.inputs.links import MAX_LISTED, Link, Listing, check_link_count
@@ -29,6 +30,8 @@ def parse_edge_list(
     _check_head(text, source, hints)
     table = split_table(text, source, hints, notes, MAX_LISTED)
     check_link_count(len(table.rows) - 1, source, MAX_LISTED)
+    if matrix := adjacency_listing(table, notes):
+        return matrix
     said = _stated_direction(table)
     arrow = table.rows[-1].cells[1:2]
     if table.separator == SPACE and arrow and arrow[0] in _ARROWS:
@@ -128,8 +131,8 @@ def _check_shape(table: Table, body: Sequence[Row], ends: set[str]) -> None:
     square = len(body) > 2 and all(len(row.cells) == len(body) for row in body)
     if square and all(re.fullmatch(r"[01]([.,/]\d+)?(e[-+]\d+)?", end) for end in ends):
         raise InputError(
-            f"{table.source} looks like a matrix, not a list of links. Write two ids a line, "
-            "or give a matrix of weights to --matrix."
+            f"{table.source} looks like a matrix of weights, not a list of links. "
+            "Give it to --matrix."
         )
     least = min(len(row.cells) for row in body)
     for row in body:

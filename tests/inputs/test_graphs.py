@@ -195,7 +195,8 @@ def test_bad_weights_matter_only_when_asked_for(read, content, cause):
         (f"a b\nb {'c' * 201}\n", "line 2.*limit is 200"),
         ("Oslo Rome\nRome New York\n", "line 2.*quote an id"),
         ("1 2 3\n2 3\n3 1\n", "line 1 has 3 cells"),
-        ("0 1 1\n1 0 1\n1 1 0\n", "looks like a matrix"),
+        ("0.5 0.5 0\n0 0.5 0.5\n0.5 0 0.5\n", "looks like a matrix"),
+        (",a,b\na,1,-1\nb,-1,1\n", "line 2.*Laplacian"),
         ("% bip unweighted\n1 1\n1 2\n", "bipartite"),
         ("digraph G {\na -> b\n}\n", "DOT"),
         ("*Vertices 2\n*Edges\n1 2\n", "Pajek"),
@@ -213,7 +214,7 @@ def test_bad_weights_matter_only_when_asked_for(read, content, cause):
         (MARKET + "pattern general\n9000000000 9000000000 1\n1 2\n", "limit is 5,000"),
         ("".join(f"{n} {n + 1}\n" for n in range(MAX_AGENTS)), "5,001 agents"),
     ],
-    ids=range(29),
+    ids=range(30),
 )
 def test_bad_graph_is_refused_with_its_cause(read, content, cause):
     with pytest.raises(InputError, match=cause):

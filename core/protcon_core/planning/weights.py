@@ -149,13 +149,15 @@ def _require_stochastic(agent: int, row: Floats) -> None:
     if len(wrong):
         raise InputError(
             f"{where} has {row[wrong[0]]:g} in column {wrong[0] + 1}. "
-            "Weights must be finite and not negative."
+            "Weights must be finite and not negative; this L is not the Laplacian."
         )
     with np.errstate(over="ignore"):
         total = row.sum()
     if abs(total - 1) > ROW_SLACK:
         advice = "Divide the row by its sum"
-        if abs(total - 1) < 0.05:
+        if np.isin(row, (0, 1)).all():
+            advice = "An adjacency matrix goes to --graph, which chooses the weights"
+        elif abs(total - 1) < 0.05:
             advice = "If its numbers are rounded, give more decimals or let one take up the rest"
         raise InputError(
             f"{where} sums to {total:.12g}, so the matrix is not row-stochastic: each row must "
