@@ -11,6 +11,7 @@ from protcon_core.limits import MAX_AGENTS
 from protcon_eavesdropper.estimators import estimate_all
 from protcon_eavesdropper.evidence import Evidence
 from protcon_eavesdropper.heard import Heard, coordinates_within_budget, sample_ticks
+from protcon_eavesdropper.readers.base import UNIFORM
 from protcon_eavesdropper.recording import Recording
 
 MAX_FRAMES = 30_000_000
@@ -30,6 +31,8 @@ class Beliefs:
     """Shaped (`ticks`, agents, coordinates), from the estimator who knows least to most."""
     exact: Flags
     """(`ticks`, agents): where `anchor`, `pooled` and `informed` have the state to the bit."""
+    located: bool
+    """Whether any agent's frames narrow its initial value down, within the public range."""
     remarks: tuple[str, ...]
 
     @property
@@ -41,7 +44,8 @@ class Beliefs:
     def late(self) -> int:
         """The first tick read, if it came too late to show where the states lie; else 0."""
         first = int(self.heard.readable.any(axis=1).argmax())
-        return first if first >= LATE and self.heard.parameters.protocol != "classic" else 0
+        lost = first >= LATE or not self.located
+        return first if lost and self.heard.parameters.protocol != "classic" else 0
 
     def details(self) -> dict[str, Any]:
         """Ready for JSON."""
@@ -105,7 +109,8 @@ def believe(
         remarks.append("The frames gave the weights away, so pooled is as good as informed.")
     with np.errstate(all="ignore"):
         exact = np.asarray(evidence.alone.exact.all(axis=2))
-    return Beliefs(agents, heard, ticks, estimates, exact, tuple(remarks))
+        located = bool((evidence.alone.first_variance < UNIFORM / 2).any())
+    return Beliefs(agents, heard, ticks, estimates, exact, located, tuple(remarks))
 
 
 def _agents(

@@ -49,6 +49,13 @@ def test_a_late_listener_says_that_it_is_guessing(invoke, tmp_path):
     assert "Believes" in invoke("--capture all.capture").stdout
 
 
+@pytest.mark.parametrize("protocol", ["icc", "bicc"])
+def test_missing_only_the_first_ticks_is_also_too_late(invoke, tmp_path, protocol):
+    run = ring_run(protocol, (0.0, 100.0), agents=5, ticks=5)
+    record(tmp_path / "late", [[sent[0], *sent[4:]] for sent in run.everything()])
+    assert "heard only from tick 2" in invoke("--capture late").stdout
+
+
 def test_only_chosen_agents_are_heard_and_unknown_names_are_pointed_out(invoke):
     result = invoke("--capture all.capture --agent 2 --agent 77 --json")
     agents = json.loads(result.stdout)["agents"]
