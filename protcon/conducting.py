@@ -20,6 +20,7 @@ def progress_of(conductor: Conductor) -> Progress:
         tick=_tick(conductor),
         expected_ticks=plan.choices.ticks or plan.expected_ticks,
         settled=sum(status.settled for status in statuses),
+        fixed=bool(plan.choices.ticks),
     )
 
 

@@ -16,6 +16,8 @@ class Progress:
     expected_ticks: int
     settled: int | None
     """Agents that agree with their neighbours; None where that is not known."""
+    fixed: bool = False
+    """Whether the run has exactly the expected ticks."""
 
 
 class Observer:

@@ -107,7 +107,9 @@ def _run(
         codes, tick = network.tick(), stop
         ending = plan.judge(tick, network.settled(plan.threshold), network.diverged())
         history.add(tick - 1, network, codes, last=ending is not None)
-        observer.update(Progress(agents, agents, True, tick, expected, None))
+        observer.update(
+            Progress(agents, agents, True, tick, expected, None, bool(plan.choices.ticks))
+        )
         if ending:
             return tick, *ending
 

@@ -36,14 +36,15 @@ def table(headline: str, rows: Rows) -> str:
     indent = 4 + max(len(label) for label, _ in rows)
     lines = [
         textwrap.fill(
-            text,
+            paragraph,
             WIDTH,
-            initial_indent=f"  {label}".ljust(indent),
+            initial_indent=("" if n else f"  {label}").ljust(indent),
             subsequent_indent=" " * indent,
             break_long_words=False,
             break_on_hyphens=False,
         )
         for label, text in rows
+        for n, paragraph in enumerate(text.split("\n"))
     ]
     return "\n".join([headline, *lines])
 
@@ -97,6 +98,18 @@ def headline(figures: Mapping[str, Any], agents: int, value: str | None) -> str:
     return f"The run failed after {after}."
 
 
+def drift_warning(bound: float) -> str:
+    return (
+        f"bicc's quantizing may move the agreed value by up to {bound:.2g}. More --bits or a "
+        "narrower --range lessen that, and --protocol adaptive has none."
+    )
+
+
+def drift_rows(figures: Mapping[str, Any]) -> Rows:
+    bound = figures["drift_bound"]
+    return [("Drift", drift_warning(bound))] if bound else []
+
+
 def cost_rows(figures: Mapping[str, Any]) -> Rows:
     """What was sent, and what went wrong on the way."""
     sent = figures["bytes"]
@@ -122,15 +135,19 @@ def result_rows(result: "Result") -> Rows:
     target = vector(result.target)
     if figures["lost"]:
         target += ", the average of the survivors' states at the loss"
+    elif figures.get("drawn"):
+        target += ", of random values from [{:g}, {:g}]".format(*figures["range"])
     rows = [(label, target)]
     if result.error >= 0:
         rows = [
             (label, f"{target}; the farthest agent is {result.error:.2g} from it"),
             ("Disagreement", f"no two agents differ by more than {result.spread:.2g}"),
         ]
+    if figures["status"] == "converged" and result.error > figures["tolerance"]:
+        rows += drift_rows(figures)
     rows += cost_rows(figures)
     if "eavesdroppers" in figures:
-        rows.append(("Eavesdroppers", " ".join(figures["eavesdroppers"]["sentences"])))
+        rows.append(("Eavesdroppers", "\n".join(figures["eavesdroppers"]["sentences"])))
     return rows
 
 

@@ -68,7 +68,10 @@ class Roster:
             )
         dim = self.fixed_dim or next((s.dim for s in self.taken() if s.dim and s is not seat), 0)
         if dim and join.dim not in (0, dim) and not self.started:
-            raise InputError(f"wrong dimension: its value has {join.dim}, and the run's has {dim}.")
+            comma = " In --value, a comma separates coordinates." * (join.dim == 2 * dim)
+            raise InputError(
+                f"wrong dimension: its value has {join.dim}, and the run's has {dim}.{comma}"
+            )
         if seat.route != route:
             self.by_route.pop(seat.route or b"", None)
             seat.route, seat.status = route, None

@@ -149,15 +149,15 @@ class Assessment:
             ]
         said = [
             self._catch(),
-            self._closest("agreed", "The agreed value"),
-            self._closest("initial", "The private initial values"),
+            self._closest("agreed", "the agreed value"),
+            self._closest("initial", "the private values"),
         ]
-        if "informed" in (self.best("agreed"), self.best("initial")):
-            pooled = self.scores["pooled"]
-            said.append(
-                f"Without the weights, {ESTIMATORS['pooled'].who} (pooled) were off by "
-                f"{pooled['agreed'].rms:.2g} and {pooled['initial'].rms:.2g}."
-            )
+        for name in dict.fromkeys(map(self.best, ("agreed", "initial"))):
+            if name != "prior":
+                said.append(f"'{name}' is {ESTIMATORS[name].who}.")
+            if name == "informed":
+                errors = (f"±{self.scores['pooled'][t].rms:.2g}" for t in ("agreed", "initial"))
+                said[-1] += f" Without the weights they get {' and '.join(errors)}."
         return said + self._statistics() if self.trials > 1 else said
 
     def _statistics(self) -> list[str]:
@@ -201,9 +201,9 @@ class Assessment:
     def _closest(self, target: str, what: str) -> str:
         name, blind = self.best(target), self.scores["prior"][target].rms
         if name == "prior":
-            return f"{what}: nobody beat a guess that heard nothing, which is off by {blind:.2g}."
+            return f"On {what}, nobody beat a guess that heard nothing, which gets ±{blind:.2g}."
         error = self.scores[name][target].rms
         return (
-            f"{what}: {ESTIMATORS[name].who} ({name}) came closest, typically off by "
-            f"{error:.2g}; a guess that heard nothing is off by {blind:.2g}."
+            f"They got {what} to about ±{error:.2g} ({name}); "
+            f"a guess that heard nothing gets ±{blind:.2g}."
         )

@@ -10,7 +10,7 @@ from protcon.commands.display import watching
 from protcon.commands.options import with_scenario
 from protcon.coordinator import conduct, open_server
 from protcon.scenarios.scenario import Scenario
-from protcon.wording import cost_rows, headline, table, vector
+from protcon.wording import cost_rows, drift_rows, headline, table, vector
 from protcon_core.errors import RunError
 
 
@@ -85,6 +85,8 @@ def main(
             server.abandon("the coordinator was stopped.")
             stop.set()
             summary = conduct(server, observer, stop)
-    rows = cost_rows(summary)
+    rows = [("Rounds", f"{summary['rounds']:,}, in that time")] if summary["rounds"] > 1 else []
+    rows += drift_rows(summary) if summary["status"] == "converged" else []
+    rows += cost_rows(summary)
     rows += [(f"Agent {agent}", vector(state)) for agent, state in summary["states"].items()]
     conclude(summary, table(headline(summary, summary["agents"], None), rows), as_json)

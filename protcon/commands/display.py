@@ -16,7 +16,7 @@ def in_words(progress: Progress) -> str:
         return f"{progress.joined} of {progress.agents} agents have joined"
     words = f"tick {progress.tick:,}"
     if progress.tick < progress.expected_ticks:
-        words += f" of about {progress.expected_ticks:,}"
+        words += f" of {'' if progress.fixed else 'about '}{progress.expected_ticks:,}"
     if progress.settled is not None:
         words += f", {progress.settled} of {progress.agents} agree with their neighbours"
     return words

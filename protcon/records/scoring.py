@@ -58,6 +58,7 @@ def make_result(
 ) -> Result:
     figures = run_figures(experiment.plan, ending)
     figures |= {"kind": kind, "notes": list(experiment.notes), "protection": {}}
+    figures["drawn"] = experiment.given_values is None
     if assessment:
         figures["protection"] = assessment.protection
         figures["eavesdroppers"] = assessment.details() | {"sentences": assessment.sentences()}

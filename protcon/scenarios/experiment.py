@@ -62,7 +62,12 @@ def resolve(scenario: Scenario) -> Experiment:
     notes: list[str] = []
     hints = Hints(**{spec.name: getattr(scenario, spec.name) for spec in fields(Hints)})
     graph, left_out = load_graph(scenario, hints, notes)
-    values = _given_values(scenario, graph.agents, left_out, hints, notes)
+    try:
+        values = _given_values(scenario, graph.agents, left_out, hints, notes)
+    except InputError as error:
+        if _has_graph(scenario):
+            raise
+        raise InputError(f"{error}\nWith no --graph, the agents are the paper's 25.") from None
     lo, hi = scenario.range or PAPER_RANGE
     if values is not None:
         if scenario.range is None:
@@ -128,10 +133,13 @@ def _round_up(largest: float) -> float:
     return min(b for step in (1, 2, 5, 10) if (b := float(f"{step}e{power}")) >= largest)
 
 
+def _has_graph(scenario: Scenario) -> bool:
+    return any(g is not None for g in (scenario.graph, scenario.positions, scenario.matrix))
+
+
 def _drops(scenario: Scenario, agents: tuple[str, ...]) -> Drops | None:
     gamma = scenario.intercept
-    graphs = scenario.graph, scenario.positions, scenario.matrix
-    if gamma is None and all(graph is None for graph in graphs):
+    if gamma is None and not _has_graph(scenario):
         gamma = PAPER_GAMMA
     if isinstance(gamma, dict) and (unknown := sorted(gamma.keys() - {"*", *agents})):
         raise InputError(

@@ -82,3 +82,16 @@ def test_the_largest_component_is_kept_and_the_rest_named(protcon_json, protcon_
     summary = protcon_json(*options)
     assert list(summary["states"]) == ["ann", "bob", "cy"]
     assert summary["target"] == pytest.approx([3])
+
+
+def test_a_result_says_when_its_values_were_drawn_and_when_it_has_drifted(protcon_text):
+    told = protcon_text("simulate", "--graph", "ring:4", "--bits", 8)
+    assert "of random values from [4, 6]" in told and "--protocol adaptive has none" in told
+    Path("values.csv").write_text("1.5\n2.5\n3.5\n9.5\n")
+    told = protcon_text("simulate", "--graph=ring:4", "--values=values.csv", "--protocol=adaptive")
+    assert "agreed on" in told and "random" not in told and "Drift" not in told
+
+
+def test_values_without_a_graph_are_refused_with_that_cause(protcon_text):
+    Path("values.csv").write_text("ann,1.5\nbob,2.5\n")
+    assert "With no --graph" in protcon_text("simulate", "--values", "values.csv")

@@ -148,7 +148,7 @@ def test_the_headline_names_the_closest_real_estimator_for_each_target():
     assessment = ring_run("bicc", WIDE, ticks=100).assess(0.5, 2)
     for target, sentence in zip(("agreed", "initial"), assessment.sentences()[1:], strict=False):
         error, name = min((rms(assessment, name, target), name) for name in LISTENERS[1:])
-        assert f"({name}) came closest, typically off by {error:.2g};" in sentence
+        assert f"to about ±{error:.2g} ({name});" in sentence
     assert "95% intervals: prior 1, paper (idealised)" in assessment.sentences()[-2]
 
 

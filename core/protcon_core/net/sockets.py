@@ -59,9 +59,11 @@ def bind(sock: Socket, address: Address) -> Address:
     try:
         sock.bind(f"tcp://{address}" if address.port else f"tcp://{address}"[:-1] + "*")
     except zmq.ZMQError as error:
+        advice = "Use an address of this machine and a free port."
+        if error.errno == zmq.EADDRINUSE:
+            advice = "An earlier run may still be there: stop it, or use a free port."
         raise InputError(
-            f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}. "
-            "Use an address of this machine and a free port."
+            f"cannot listen on {address}: {zmq.strerror(error.errno or 0)}. {advice}"
         ) from error
     return Address(address.host, int(sock.get_string(zmq.LAST_ENDPOINT).rpartition(":")[2]))
 
