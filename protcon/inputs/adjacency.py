@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from protcon.inputs.links import MAX_LISTED, Link, Listing, check_link_count
+from protcon.inputs.links import MAX_LISTED, Listing, check_link_count, matrix_listing
 from protcon.inputs.names import canonical, check_agent_count, quote
 from protcon.inputs.numerals import is_number, is_word
 from protcon.inputs.table import Row, Table, is_total
@@ -39,11 +39,9 @@ def adjacency_listing(table: Table, notes: list[str]) -> Listing | None:
             "negative entries. For a Laplacian, give its entries off the diagonal without the sign."
         )
     check_link_count(int(np.count_nonzero(matrix)), source, MAX_LISTED + MAX_AGENTS)
-    arcs = {(names[i], listeners[j]): matrix[i, j] for i, j in np.argwhere(matrix).tolist()}
-    mirrored = all((b, a) in arcs for a, b in arcs)
+    arcs = [(names[i], listeners[j], matrix[i, j]) for i, j in np.argwhere(matrix).tolist()]
     notes.append(f"{source}: an adjacency matrix, whose rows send to its columns.")
-    links = [Link(a, b, weight, None if mirrored else True) for (a, b), weight in arcs.items()]
-    return Listing(source, links, names, mirrored)
+    return matrix_listing(source, names, arcs)
 
 
 def _without_empty_columns(rows: list[Row]) -> list[Row]:
@@ -95,9 +93,11 @@ def _refuse_a_near_miss(table: Table) -> None:
     """Names that head both columns and rows of numbers are no list of links."""
     top, *below = table.rows[:MAX_AGENTS]
     columns = {_key(cell) for cell in top.cells if is_word(cell)}
+    if len(below) > 2 * len(columns):
+        return
     numbers = (row for row in below if sum(map(is_word, row.cells[:4])) == 1 and row.cells[3:])
     named = {_key(cell) for row in numbers for cell in row.cells[:4] if is_word(cell)}
-    if len(columns & named) >= max(2, len(columns) / 2) and len(below) <= 2 * len(columns):
+    if len(columns & named) >= max(2, len(columns) / 2):
         odd = [cell for cell in top.cells if is_word(cell) and _key(cell) not in named]
         raise InputError(
             f"{table.source} looks like an adjacency matrix, but is not a square of numbers with "

@@ -36,6 +36,19 @@ class Listing:
         return self.source if link.line is None else f"{self.source}, line {link.line}"
 
 
+def matrix_listing(
+    source: str, names: list[str], arcs: list[tuple[str, str, Any]], *, symmetric: bool = False
+) -> Listing:
+    """From a matrix's entries: the row's agent, the column's, and the weight.
+
+    A matrix with every link in both directions does not say which it means, unless `symmetric`.
+    """
+    pairs = {(a, b) for a, b, _ in arcs}
+    mirrored = all((b, a) in pairs for a, b in pairs)
+    directed = False if symmetric else None if mirrored else True
+    return Listing(source, [Link(*arc, directed) for arc in arcs], names, mirrored)
+
+
 def check_link_count(links: int, source: str, most: int = MAX_LINKS) -> None:
     if links > most:
         raise InputError(

@@ -3,7 +3,7 @@
 import io
 from typing import Any
 
-from protcon.inputs.links import MAX_LISTED, Link, Listing, check_link_count
+from protcon.inputs.links import MAX_LISTED, Listing, check_link_count, matrix_listing
 from protcon.inputs.names import check_agent_count
 from protcon_core.errors import InputError
 from protcon_core.limits import MAX_AGENTS
@@ -46,15 +46,11 @@ def matrix_market_listing(text: str, source: str) -> Listing:
     matrix, field = parse_matrix_market(text, source)
     check_link_count(matrix.nnz, source, MAX_LISTED + MAX_AGENTS)
     entries = zip(matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist(), strict=True)
-    arcs = [(i, j, weight) for i, j, weight in entries if weight != 0]
-    pairs = {(i, j) for i, j, _ in arcs}
-    mirrored = all((j, i) in pairs for i, j in pairs)
-    # A general matrix with every link in both directions does not say which it means.
-    general = "general" in text.lstrip().partition("\n")[0].lower()
-    directed = (None if mirrored else True) if general else False
     names = [str(n + 1) for n in range(matrix.shape[0])]
-    links = [
-        Link(names[i], names[j], None if field == "pattern" else weight, directed)
-        for i, j, weight in arcs
+    arcs = [
+        (names[i], names[j], None if field == "pattern" else weight)
+        for i, j, weight in entries
+        if weight != 0
     ]
-    return Listing(source, links, names, mirrored)
+    general = "general" in text.lstrip().partition("\n")[0].lower()
+    return matrix_listing(source, names, arcs, symmetric=not general)

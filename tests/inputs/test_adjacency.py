@@ -5,10 +5,9 @@ from protcon.inputs.hints import Hints
 from protcon_core.errors import InputError
 
 
-def read(tmp_path, text, **options):
-    (tmp_path / "graph").write_text(text)
+def read(saved, text, **options):
     notes = []
-    graph = read_graph(tmp_path / "graph", None, Hints(), notes, **options)
+    graph = read_graph(saved(text), None, Hints(), notes, **options)
     links = {graph.agents[a] + graph.agents[b] for a, b in graph.links}
     return graph, links, " ".join(notes)
 
@@ -24,8 +23,8 @@ def read(tmp_path, text, **options):
         "a\tb\tc\n0\t1\t0\n1\t0\t1\n0\t1\t0\n",
     ],
 )
-def test_a_labelled_matrix_keeps_its_names(tmp_path, text):
-    graph, links, notes = read(tmp_path, text)
+def test_a_labelled_matrix_keeps_its_names(saved, text):
+    graph, links, notes = read(saved, text)
     assert (links, graph.directed) == ({"ab", "bc"}, False)
     assert "adjacency matrix" in notes and "folded" not in notes
 
@@ -42,12 +41,12 @@ def test_a_labelled_matrix_keeps_its_names(tmp_path, text):
         "0 7 0\n7 0 2\n0 2 0\n",
     ],
 )
-def test_agents_without_names_count_from_zero(tmp_path, text):
-    assert read(tmp_path, text)[1] == {"01", "12"}
+def test_agents_without_names_count_from_zero(saved, text):
+    assert read(saved, text)[1] == {"01", "12"}
 
 
-def test_rows_send_to_columns_with_the_entry_as_weight(tmp_path):
-    graph, links, _ = read(tmp_path, "0;0,5;0\n0;0;2\n3;0;0\n", weighted=True)
+def test_rows_send_to_columns_with_the_entry_as_weight(saved):
+    graph, links, _ = read(saved, "0;0,5;0\n0;0;2\n3;0;0\n", weighted=True)
     assert (links, graph.directed) == ({"01", "12", "20"}, True)
     assert graph.weights == (0.5, 2, 3)
 
@@ -60,8 +59,8 @@ def test_rows_send_to_columns_with_the_entry_as_weight(tmp_path):
         "from,to,weight\n0,1,1\n1,2,1\n2,0,1\n",
     ],
 )
-def test_a_square_list_of_weighted_links_stays_one(tmp_path, text):
-    _, links, notes = read(tmp_path, text)
+def test_a_square_list_of_weighted_links_stays_one(saved, text):
+    _, links, notes = read(saved, text)
     assert links == {"01", "12", "02"} and "adjacency" not in notes
 
 
@@ -75,6 +74,6 @@ def test_a_square_list_of_weighted_links_stays_one(tmp_path, text):
         ("0,1,n/a\n1,0,1\n0,1,0\n", "line 1.*'n/a'"),
     ],
 )
-def test_a_broken_matrix_is_refused_as_one(tmp_path, text, cause):
+def test_a_broken_matrix_is_refused_as_one(saved, text, cause):
     with pytest.raises(InputError, match=cause):
-        read(tmp_path, text)
+        read(saved, text)
