@@ -107,7 +107,7 @@ def drift_warning(bound: float) -> str:
 
 def drift_rows(figures: Mapping[str, Any]) -> Rows:
     bound = figures["drift_bound"]
-    return [("Drift", drift_warning(bound))] if bound else []
+    return [("Drift", drift_warning(bound))] if bound and figures["status"] == "converged" else []
 
 
 def cost_rows(figures: Mapping[str, Any]) -> Rows:
@@ -143,7 +143,7 @@ def result_rows(result: "Result") -> Rows:
             (label, f"{target}; the farthest agent is {result.error:.2g} from it"),
             ("Disagreement", f"no two agents differ by more than {result.spread:.2g}"),
         ]
-    if figures["status"] == "converged" and result.error > figures["tolerance"]:
+    if result.error > figures["tolerance"]:
         rows += drift_rows(figures)
     rows += cost_rows(figures)
     if "eavesdroppers" in figures:

@@ -86,7 +86,6 @@ def main(
             stop.set()
             summary = conduct(server, observer, stop)
     rows = [("Rounds", f"{summary['rounds']:,}, in that time")] if summary["rounds"] > 1 else []
-    rows += drift_rows(summary) if summary["status"] == "converged" else []
-    rows += cost_rows(summary)
+    rows += drift_rows(summary) + cost_rows(summary)
     rows += [(f"Agent {agent}", vector(state)) for agent, state in summary["states"].items()]
     conclude(summary, table(headline(summary, summary["agents"], None), rows), as_json)
