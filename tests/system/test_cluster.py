@@ -136,6 +136,8 @@ def test_a_child_that_raises_ends_the_run_with_its_error(site):
 def test_a_stopped_launcher_leaves_no_process_and_keeps_the_records(site, number):
     process, pids = under_way(site, *ENDLESS, "--intercept", 0.5)
     assert len(pids) == 5
+    capture = site.folder / "out/captures/eavesdropper-0.capture"
+    eventually(lambda: capture.stat().st_size > 1000)
     # Even a child that cannot answer is cleared away.
     if number == signal.SIGKILL:
         os.kill(pids["node-0003"], signal.SIGSTOP)
@@ -143,7 +145,8 @@ def test_a_stopped_launcher_leaves_no_process_and_keeps_the_records(site, number
     process.ends(-9 if number == signal.SIGKILL else 1)
     result = assert_nothing_left_but_records(site, pids)
     assert ("launcher ended" if number == signal.SIGKILL else "interrupted") in result.reason
-    assert Recording([site.folder / "out/captures/eavesdropper-0.capture"]).ticks(0) > 0
+    assert capture.stat().st_size > 1000
+    assert Recording([capture]).ticks(0) > 0
 
 
 def test_survivors_carry_on_when_asked_to(site):
