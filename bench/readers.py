@@ -10,6 +10,7 @@ import numpy as np
 from protcon.inputs.graphs import read_graph
 from protcon.inputs.hints import Hints
 from protcon.inputs.positions import read_positions
+from protcon.inputs.roster import Roster
 from protcon.inputs.series import load_series
 from protcon.inputs.values import read_values
 
@@ -42,7 +43,7 @@ def _positions(path: Path, rows: int) -> Callable[[], object]:
 def _wide_series(path: Path, rows: int) -> Callable[[], object]:
     lines = (f"{step},{row}" for step, row in enumerate(_readings(rows // 5, len(SENSORS))))
     path.write_text("\n".join([",".join(["step", *SENSORS]), *lines]))
-    return lambda: load_series(path, SENSORS, Hints(), [])
+    return lambda: load_series(path, Roster(SENSORS), Hints(), [])
 
 
 def _long_series(path: Path, rows: int) -> Callable[[], object]:
@@ -51,7 +52,7 @@ def _long_series(path: Path, rows: int) -> Callable[[], object]:
         for n, row in enumerate(_readings(rows, 2))
     ]
     path.write_text("\n".join(["time,id,x,y", *reversed(lines)]))
-    return lambda: load_series(path, SENSORS, Hints(), [])
+    return lambda: load_series(path, Roster(SENSORS), Hints(), [])
 
 
 TABLES = {

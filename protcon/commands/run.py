@@ -253,9 +253,10 @@ def _hints(options: dict[str, Any]) -> Hints:
 
 def _count(options: dict[str, Any], agent: str, agents: Sequence[str]) -> int | None:
     if options["counts"]:
-        from protcon.inputs.counts import load_counts
+        from protcon.inputs.roster import Roster
+        from protcon.inputs.values import load_counts
 
-        counts = load_counts(options["counts"], agents, _hints(options), [])
+        counts = load_counts(options["counts"], Roster(agents), _hints(options), [])
         return int(counts[_place(agent, agents)])
     if options["count_file"]:
         from protcon.inputs.values import read_value

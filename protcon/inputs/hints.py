@@ -24,22 +24,13 @@ class Hints:
             raise InputError(f"--decimal is point or comma, not {self.decimal!r}.")
         if self.layout not in (None, "rows", "columns"):
             raise InputError(f"--layout is rows or columns, not {self.layout!r}.")
-        if self.encoding is not None:
-            try:
-                "a".encode(self.encoding)
-            except (LookupError, ValueError, TypeError):
-                raise InputError(
-                    f"--encoding {self.encoding!r} is not a known text encoding. "
-                    "Use a name such as utf-8, cp1252, cp1251, gbk or cp932."
-                ) from None
+        try:
+            "a".encode("utf-8" if self.encoding is None else self.encoding)
+        except (LookupError, ValueError, TypeError):
+            fault = f"--encoding {self.encoding!r} is not a known text encoding."
+            raise InputError(f"{fault} Use a name such as utf-8, cp1252, cp1251 or gbk.") from None
 
     def beside_values(self, titles: Collection[str]) -> "Hints":
         """For a second table: the columns chosen are those of the values, which it may lack."""
         id_column = self.id_column if self.id_column in titles else None
         return replace(self, id_column=id_column, columns=None)
-
-    def if_titled(self, titles: Collection[str]) -> "Hints":
-        """Without an --id-column that names no column here: it may be meant for the positions."""
-        name = self.id_column or ""
-        here = name.isdigit() or name.casefold() in map(str.casefold, titles)
-        return self if here else replace(self, id_column=None)

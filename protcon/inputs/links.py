@@ -2,17 +2,13 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from protcon.inputs.names import canonical, check_agent_count, check_name, count, folded, quote
-from protcon_core.errors import InputError
-from protcon_core.errors import listing as listing_of
+from protcon.inputs.roster import canonical, check_name, folded
+from protcon.inputs.source import Source, count, quote
+from protcon_core.errors import InputError, listing
 from protcon_core.graph import Graph, natural_key
-from protcon_core.limits import MAX_LINKS, MAX_MAGNITUDE
-
-MAX_LISTED = 2 * MAX_LINKS
-"""Files often list an undirected link in both directions."""
+from protcon_core.limits import MAX_LINKS, MAX_MAGNITUDE, MAX_SIMULATED_AGENTS
 
 
 class Link(NamedTuple):
@@ -23,118 +19,96 @@ class Link(NamedTuple):
     """What the file says of this link, if anything."""
     line: int | None = None
 
+    def at(self, source: Source) -> Source:
+        return source if self.line is None else source.at(f"line {self.line}")
 
-@dataclass(frozen=True)
-class Listing:
-    source: str
+    def error(self, source: Source, fault: str) -> InputError:
+        ends = f"from {quote(self.sender)} to {quote(self.listener)}"
+        return self.at(source).error(f"the link {ends} {fault}")
+
+
+class Listing(NamedTuple):
     links: list[Link]
     nodes: list[str] | None = None
     """The agents, if the file declares them. Links may then name no others."""
     mirrored: bool = False
     """Each link is listed in both directions by design, so those are not repeats."""
 
-    def at(self, link: Link) -> str:
-        return self.source if link.line is None else f"{self.source}, line {link.line}"
 
-    def refuse(self, link: Link, fault: str) -> InputError:
-        ends = f"from {quote(link.sender)} to {quote(link.listener)}"
-        return InputError(f"{self.at(link)}: the link {ends} {fault}")
-
-
-def check_link_count(links: int, source: str, most: int = MAX_LINKS) -> None:
-    if links > most:
-        raise InputError(
-            f"{source} lists {links:,} links and the limit is {MAX_LINKS:,}. Use a part of it."
-        )
+def check_counts(source: Source, agents: int = 0, listed: int = 0) -> None:
+    source.limit(agents, MAX_SIMULATED_AGENTS, "agents")
+    # Files often list an undirected link in both directions, and matrices have a diagonal.
+    source.limit((listed - agents) // 2, MAX_LINKS, "links")
 
 
 def build_graph(
-    listing: Listing, flag: bool | None, weighted: bool, notes: list[str], *, sort: bool = True
+    source: Source, given: Listing, flag: bool | None, weighted: bool, sort: bool = True
 ) -> Graph:
     """Checks the ids, settles the direction, and folds repeats and self-loops."""
-    source = listing.source
-    check_link_count(len(listing.links), source, MAX_LISTED)
-    agents, places = _agents(listing, sort)
-    said = {link.directed for link in listing.links} - {None}
+    agents, places = _agents(source, given, sort)
+    said = {link.directed for link in given.links} - {None}
     directed = True in said if flag is None else flag
     if flag is not None and said - {flag}:
         ours, theirs = ("directed", "undirected") if flag else ("undirected", "directed")
-        notes.append(f"{source} says that it is {theirs}; it was read as {ours}, as asked.")
-    found: dict[tuple[int, int], float] = {}
-    loops = listed = zeros = 0
-    for link in listing.links:
-        a, b = places[link.sender], places[link.listener]
-        if a == b:
-            loops += 1
+        source.note(f"it says that it is {theirs}; it was read as {ours}, as asked.")
+    found, loops, listed, zeros = dict[tuple[int, int], float](), 0, 0, 0
+    for link in given.links:
+        a, b, weight = places[link.sender], places[link.listener], _number(link.weight)
+        if a == b or weight == 0:
+            loops, zeros = loops + (a == b), zeros + (a != b)
             continue
-        if link.weight is not None and _number(link.weight) == 0:
-            zeros += 1
-            continue
-        weight = _weight(link, listing) if weighted else 0.0
-        pairs = [(a, b) if directed or a < b else (b, a)]
-        if link.directed is False and directed and len(said) == 2:
-            pairs.append((b, a))
-        listed += len(pairs)
-        for pair in pairs:
-            if found.setdefault(pair, weight) != weight:
+        if weighted and not 0 < weight <= MAX_MAGNITUDE:
+            wrong = (
+                f"has the weight {quote(str(link.weight))}, which is not a positive finite number."
+            )
+            absent = "has no weight, which --weights file needs. Add one, titled weight."
+            raise link.error(source, absent if link.weight is None else wrong)
+        both = link.directed is False and directed and len(said) == 2
+        for pair in ((a, b), (b, a)) if both else [(a, b) if directed or a < b else (b, a)]:
+            listed += 1
+            if found.setdefault(pair, weight) != weight and weighted:
                 way = "" if directed else ", or use --directed if each direction has its own"
-                both = f"{found[pair]:g} and {weight:g}"
-                raise listing.refuse(link, f"has two weights, {both}. Keep one{way}.")
-    check_link_count(len(found), source)
-    repeats = listed // (2 if listing.mirrored and not directed else 1) - len(found)
-    if repeats > 0:
-        both = "" if directed or said else " If a b and b a are different links, use --directed."
-        notes.append(f"{source}: folded {count(repeats, 'repeated link')}.{both}")
+                raise link.error(
+                    source, f"has two weights, {found[pair]:g} and {weight:g}. Keep one{way}."
+                )
+    source.limit(len(found), MAX_LINKS, "links")
+    if (repeats := listed // (2 if given.mirrored and not directed else 1) - len(found)) > 0:
+        way = "" if directed or said else " If a b and b a are different links, use --directed."
+        source.note(f"folded {count(repeats, 'repeated link')}.{way}")
     if loops:
-        notes.append(f"{source}: dropped {count(loops, 'self-loop')}.")
+        source.note(f"dropped {count(loops, 'self-loop')}.")
     if zeros:
-        notes.append(f"{source}: dropped {count(zeros, 'link')} of weight 0.")
-    bare = [folded(agent).rstrip(".,;") for agent in agents]
-    uses = Counter(bare)
+        source.note(f"dropped {count(zeros, 'link')} of weight 0.")
+    uses = Counter(bare := [folded(agent).rstrip(".,;") for agent in agents])
     if twins := [quote(agent) for agent, key in zip(agents, bare, strict=True) if uses[key] > 1]:
-        notes.append(f"{source}: these similar ids are different agents: {listing_of(twins)}.")
+        source.note(f"these similar ids are different agents: {listing(twins)}.")
     links = tuple(sorted(found))
-    weights = tuple(found[link] for link in links) if weighted else None
-    return Graph(agents, links, directed, weights)
+    return Graph(
+        agents, links, directed, tuple(map(found.__getitem__, links)) if weighted else None
+    )
 
 
-def _agents(listing: Listing, sort: bool) -> tuple[tuple[str, ...], dict[str, int]]:
+def _agents(source: Source, given: Listing, sort: bool) -> tuple[tuple[str, ...], dict[str, int]]:
     """The agents, and each one's position by the spellings that the file uses."""
-    source = listing.source
-    ends = {end: link for link in reversed(listing.links) for end in link[:2]}
-    raw = list(ends) if listing.nodes is None else listing.nodes
-    check_agent_count(len(raw), source)
-    spelt = {name: canonical(name) if sort else name for name in raw}
+    ends = {end: link for link in reversed(given.links) for end in link[:2]}
+    raw = list(ends) if given.nodes is None else given.nodes
+    check_counts(source, len(raw), len(given.links))
+    spelt = {name: canonical(name) if sort else name for name in [*raw, *ends]}
     for name, clean in spelt.items():
-        check_name(clean, listing.at(ends[name]) if name in ends else source)
+        check_name(clean, ends[name].at(source) if name in ends else source)
     uses = Counter(spelt[name] for name in raw)
-    if listing.nodes and len(uses) < len(raw):
-        twice = max(uses, key=uses.__getitem__)
-        raise InputError(f"{source}: two nodes have the id {quote(twice)}. Rename one.")
-    for name, link in ends.items():
-        if name not in spelt and spelt.setdefault(name, canonical(name)) not in uses:
-            fault = f"names {quote(name)}, which is not among the nodes"
-            raise listing.refuse(link, f"{fault}. Declare it, or correct the link.")
-    if not spelt:
-        raise InputError(f"{source} has no agents. Give a graph with nodes and links.")
-    agents = tuple(sorted(uses, key=natural_key) if sort else uses)
-    places = {name: n for n, name in enumerate(agents)}
-    return agents, {name: places[clean] for name, clean in spelt.items()}
+    if given.nodes and len(uses) < len(raw):
+        raise source.error(f"two nodes have the id {quote(uses.most_common(1)[0][0])}. Rename one.")
+    for name in (name for name in ends if spelt[name] not in uses):
+        raise ends[name].error(source, f"names {quote(name)}, which is not among the nodes.")
+    if not uses:
+        raise source.error("it has no agents. Give a graph with nodes and links.")
+    places = {name: n for n, name in enumerate(sorted(uses, key=natural_key) if sort else uses)}
+    return tuple(places), {name: places[clean] for name, clean in spelt.items()}
 
 
 def _number(weight: Any) -> float:
     try:
-        return float(weight)
+        return math.nan if weight is None else float(weight)
     except (TypeError, ValueError, OverflowError):
         return math.nan
-
-
-def _weight(link: Link, listing: Listing) -> float:
-    if link.weight is None:
-        advice = "Add a column or attribute named weight, or choose other --weights."
-        raise listing.refuse(link, f"has no weight, which --weights file needs. {advice}")
-    weight = _number(link.weight)
-    if not 0 < weight <= MAX_MAGNITUDE:
-        fault = f"has the weight {quote(str(link.weight))}, which is not a positive finite number"
-        raise listing.refuse(link, f"{fault}. Correct it, or remove the link.")
-    return weight

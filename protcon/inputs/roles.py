@@ -1,8 +1,10 @@
-"""The roles that a column can have, and what its title says of them."""
+"""The roles that a column can have, and what its title and its cells say of them."""
 
 import re
 from collections.abc import Sequence
 from enum import Enum
+
+from protcon.inputs.numerals import NO_READING, is_fraction, is_number, is_time, is_word
 
 
 class Role(Enum):
@@ -20,6 +22,8 @@ class Role(Enum):
 
 
 CALENDAR = ("year", "month", "week", "date", "day", "hour", "minute", "second")
+ONLY_ID = re.compile(r"(.*_)?id|name|label")
+"""Unlike `sensor` or `bus`, these titles never stand above readings."""
 _IDS = "id|agent|node|name|label|index|vertex|sensor|mote|robot|bus|host|station"
 _UNIT = r"(?:_(?:deg|degrees?|dd|wgs_?84))?"
 _TITLES = {
@@ -34,20 +38,11 @@ _TITLES = {
 }
 _PATTERN = re.compile("|".join(f"(?P<{role.name}>{title})" for role, title in _TITLES.items()))
 _THING = "(?:node|bus|agent|vertex|station|sensor)?(?:id|name|number|no)?"
-_ENDS = [
-    (re.compile(f"{_THING}(?:{a}){_THING}"), re.compile(f"{_THING}(?:{b}){_THING}"))
-    for a, b in [
-        ("source|src", "target|tgt|dst|dest|destination"),
-        ("from", "to"),
-        ("sender", "receiver|listener|recipient"),
-        ("origin", "dest|destination"),
-        ("start", "end"),
-        ("f(?=bus)", "t(?=bus)"),
-        ("u", "v"),
-        ("i", "j"),
-    ]
-]
-_NUMBERED = re.compile(r"(node|bus|agent|vertex|id|user|person)(id)?([01a])(id)?")
+_SIDES = "source|src,target|tgt|dst|dest|destination from,to sender,receiver|listener|recipient"
+_SIDES += " origin,dest|destination start,end f(?=bus),t(?=bus) u,v i,j"
+_ENDS = [[re.compile(f"{_THING}(?:{s}){_THING}") for s in p.split(",")] for p in _SIDES.split()]
+_NUMBERED = re.compile(r"((?:node|bus|agent|vertex|id|user|person)(?:id)?)([01a])((?:id)?)")
+_QUANTITY = re.compile(r"[-+−(€$£<>~]?\s?\d[\d.,]*\s?[^\d\s]{0,5}")
 
 
 def key(title: str) -> str:
@@ -61,6 +56,21 @@ def role_of_title(title: str) -> Role | None:
     return Role[found.lastgroup] if found and found.lastgroup else None
 
 
+def role_of_column(title: str, cells: Sequence[str], end: bool) -> Role:
+    role = Role.END if end else role_of_title(title)
+    if all(map(NO_READING.fullmatch, cells)):
+        return Role.EMPTY
+    if role is Role.TIME or (role is not Role.ID and 2 * sum(map(is_time, cells)) > len(cells)):
+        return Role.TIME
+    if role in (Role.ID, Role.INDEX, Role.END):
+        if ONLY_ID.fullmatch(key(title)) or not any(map(is_fraction, cells)):
+            return role
+        role = None
+    # `2 kg` is a number with a slip, to be refused: leaving it out would hide that.
+    words = (is_word(cell) and not _QUANTITY.fullmatch(cell) for cell in cells)
+    return Role.TEXT if not any(map(is_number, cells)) and any(words) else role or Role.VALUE
+
+
 def titled_ends(titles: Sequence[str]) -> tuple[int, int] | None:
     """The sender's and the listener's column, as in `source` and `target`, or `bus0` and `bus1`."""
     bare = [key(title).replace("_", "") for title in titles[:200]]
@@ -68,9 +78,7 @@ def titled_ends(titles: Sequence[str]) -> tuple[int, int] | None:
         a, b = ([n for n, title in enumerate(bare) if end.fullmatch(title)] for end in pair)
         if a and b:
             return a[0], b[0]
-    for n, title in enumerate(bare):
-        if found := _NUMBERED.fullmatch(title):
-            other = title[: found.start(3)] + chr(ord(found[3]) + 1) + title[found.end(3) :]
-            if other in bare:
-                return n, bare.index(other)
+    for n, found in enumerate(map(_NUMBERED.fullmatch, bare)):
+        if found and (other := found[1] + chr(ord(found[2]) + 1) + found[3]) in bare:
+            return n, bare.index(other)
     return None

@@ -1,121 +1,125 @@
-"""The agents that need a value, and the checks that every source of values passes."""
+"""Agents' ids: how they are spelt, and which of the graph's agents a cell names."""
 
+import re
+import unicodedata
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from protcon.inputs.names import (
-    canonical,
-    check_distinct,
-    check_limit,
-    check_name,
-    count,
-    folded,
-    quote,
-)
-from protcon.inputs.numerals import check_numbers, whole
+from protcon.inputs.numerals import Place, check_numbers, whole
+from protcon.inputs.source import Source, count, quote
 from protcon_core.arrays import Floats
-from protcon_core.errors import InputError, listing
+from protcon_core.errors import listing
 from protcon_core.graph import natural_key
-from protcon_core.limits import MAX_DIM, MAX_NUMBERS
+from protcon_core.limits import MAX_DIM, MAX_NAME, MAX_NUMBERS
+
+# Controls, line separators, lone surrogates, and the marks that reorder text on a terminal.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_WIDE_DIGITS = str.maketrans("０１２３４５６７８９", "0123456789")
 
 
 class Roster:
+    """Agents in `ignore` were left out of the graph, and may stand in a file."""
+
     def __init__(
-        self,
-        agents: Sequence[str],
-        missing: float | None,
-        ignore: Collection[str],
-        advice: str = ", or fill them in with --missing V",
+        self, agents: Sequence[str], missing: float | None = None, ignore: Collection[str] = ()
     ):
-        if missing is not None:
-            check_numbers(np.array([missing], np.float64), lambda _: "--missing")
-        self.agents = tuple(agents)
-        self.missing, self._advice = missing, advice
+        check_numbers(np.array([missing or 0.0]), lambda _: Source("--missing"))
+        self.agents, self.missing, self.wanted = tuple(agents), missing, set(agents)
         self.everyone = tuple(sorted({*agents, *ignore}, key=natural_key))
-        self._wanted = set(agents)
-        self._exact = set(self.everyone)
-        self._spelt = {canonical(name): name for name in self.everyone}
+        self._spelt = {spelt(name): name for spelt in (canonical, str) for name in self.everyone}
         # Letter case matters only between agents that differ in nothing else.
-        uses = Counter(map(folded, self._spelt))
-        self._folded = {folded(k): n for k, n in self._spelt.items() if uses[folded(k)] == 1}
+        uses = Counter(map(folded, self.everyone))
+        self._folded = {folded(name): name for name in self.everyone if uses[folded(name)] == 1}
 
     def find(self, cell: str) -> str | None:
         """The agent that a cell names. Numeric exports write the id 7 as 7.0."""
-        if cell in self._exact:
-            return cell
-        number = whole(cell)
-        spelling = canonical(cell) if number is None else str(number)
+        if cell in self._spelt:
+            return self._spelt[cell]
+        spelling = canonical(cell) if (number := whole(cell)) is None else str(number)
         return self._spelt.get(spelling) or self._folded.get(folded(spelling))
 
-    def wants(self, name: str) -> bool:
-        """False for an agent that was left out of the graph."""
-        return name in self._wanted
-
-    def knows(self, cell: str) -> bool:
-        return self.find(cell) is not None
-
     def found_in(self, cells: Iterable[str]) -> set[str]:
-        return {name for name in map(self.find, set(cells)) if name is not None}
+        return set(filter(None, map(self.find, set(cells))))
 
     def is_listed_by(self, cells: Sequence[str]) -> bool:
         """Whether the cells name each agent once, and nothing else."""
-        if len(cells) > len(self.everyone):
-            return False
-        found = self.found_in(cells)
-        return len(found) == len(cells) and found.issuperset(self.agents)
+        found = self.found_in(cells) if len(cells) <= len(self.everyone) else set()
+        return len(found) == len(cells) and found >= self.wanted
 
     def in_order(self, rows: int) -> tuple[str, ...] | None:
         """Whose rows these are when they have no ids."""
         return next((names for names in (self.agents, self.everyone) if len(names) == rows), None)
 
     def identify(
-        self, cells: Sequence[str], place: Callable[[int], str], advice: str = ""
+        self, cells: Sequence[str], place: Place, advice: str = "", once: bool = True
     ) -> list[str]:
         """The agent that each cell names, or an error for an unknown or repeated one."""
-        names = (self.find(c) or self.require(c, place(n), advice) for n, c in enumerate(cells))
-        return check_distinct(names, place, advice)
+        names = [self.find(cell) or "" for cell in cells]
+        if "" in names:
+            shown = quote(check_name(cells[names.index("")], where := place(names.index(""))))
+            fault = f"{shown} is not an agent of the graph, which has {listing(self.agents)}."
+            raise where.error(fault, "Correct or remove it.", advice)
+        return check_distinct(names, place, advice) if once else names
 
-    def require(self, cell: str, where: str, advice: str = "") -> str:
-        if name := self.find(cell):
-            return name
-        raise InputError(
-            f"{where}: {quote(check_name(cell, where))} is not an agent of the graph, which has "
-            f"{listing(self.agents)}. Correct or remove it.{advice}"
-        )
-
-    def require_all(self, source: str, given: Collection[str]) -> None:
-        if absent := [name for name in self.agents if name not in given]:
-            raise InputError(
-                f"{source} has no value for {count(len(absent), 'agent')}: {listing(absent)}. "
-                f"Add them{self._advice}."
+    def assemble(self, source: Source, given: Mapping[str, Floats], advice: str = "") -> Floats:
+        """The agents' arrays, stacked in their order. `advice` is for agents that have none."""
+        absent = [name for name in self.agents if name not in given]
+        if absent and (self.missing is None or len(absent) == len(self.agents)):
+            fault = f"it has no value for {count(len(absent), 'agent')}: {listing(absent)}."
+            raise source.error(fault, "Add them.", advice)
+        first = next(name for name in self.agents if name in given)
+        shape = given[first].shape
+        check_size(source, len(self.agents), *shape)
+        for name in (name for name in self.agents if given.get(name, given[first]).shape != shape):
+            fault = (
+                f"agent {name} has {count(given[name].size, 'coordinate')} and agent {first} has"
             )
-
-    def assemble(self, source: str, given: Mapping[str, Floats]) -> Floats:
-        """One row an agent, in the agents' order."""
-        first = next((name for name in self.agents if name in given), None)
-        if first is None:
-            raise InputError(f"{source} has no value for any agent. Give one for each.")
-        dim = given[first].size
-        check_size(source, len(self.agents), dim)
-        if self.missing is None:
-            self.require_all(source, given)
-        values = np.full((len(self.agents), dim), self.missing or 0.0, np.float64)
-        for n, agent in enumerate(self.agents):
-            if agent in given and given[agent].size != dim:
-                raise InputError(
-                    f"{source}: agent {agent} has {count(given[agent].size, 'coordinate')} and "
-                    f"agent {first} has {dim:,}. Give every agent the same number."
-                )
-            if agent in given:
-                values[n] = given[agent].reshape(-1)
-        check_numbers(values, lambda n: f"{source}, agent {self.agents[n // dim]}")
-        return values
+            raise source.error(fault, f"{given[first].size:,}. Give every agent the same number.")
+        filling = np.full(shape if absent else 0, self.missing or 0.0)
+        return np.array([given.get(name, filling) for name in self.agents], np.float64)
 
 
-def check_size(source: str, agents: int, dim: int) -> None:
-    if dim == 0:
-        raise InputError(f"{source}: a value has no coordinates. Give it at least one number.")
-    check_limit(dim, MAX_DIM, source, "coordinates an agent")
-    check_limit(agents * dim, MAX_NUMBERS, source, "numbers in all")
+def check_size(source: Source, *shape: int) -> None:
+    if shape[-1] == 0:
+        raise source.error("a value has no coordinates. Give it at least one number.")
+    source.limit(shape[-1], MAX_DIM, "coordinates an agent")
+    source.limit(int(np.prod(shape, dtype=object)), MAX_NUMBERS, "numbers in all")
+
+
+def canonical(text: str) -> str:
+    """One spelling for ids that look the same: macOS stores accents as separate characters."""
+    return unicodedata.normalize("NFC", text.strip()).translate(_WIDE_DIGITS)
+
+
+def folded(name: str) -> str:
+    """Without the differences of letter case and width."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def plain_ids(cells: Iterable[str]) -> dict[str, str]:
+    """Each cell's id: 7 for 7.0, if all are whole numbers. Ids of digits alone, like 007, stay."""
+    numbers = {cell: whole(cell) for cell in set(cells)}
+    numbered = None not in numbers.values()
+    return {c: str(n) if numbered and not c.isdigit() else canonical(c) for c, n in numbers.items()}
+
+
+def check_name(name: str, where: Source) -> str:
+    if not name.strip():
+        raise where.error("an agent's id is empty. Fill it in.")
+    if len(name) > MAX_NAME:
+        raise where.error(f"the id {quote(name)} is too long: the limit is {MAX_NAME} characters.")
+    if _UNPRINTABLE.search(name):
+        raise where.error(f"the id {quote(name)} holds a control character. Remove it.")
+    return name
+
+
+def check_distinct(names: Iterable[str], place: Place, advice: str) -> list[str]:
+    seen: dict[str, int] = {}
+    for n, name in enumerate(names):
+        if seen.setdefault(name, n) != n:
+            first = place(seen[name]).name
+            also = "" if first == place(n).name else f" (first at {first.rpartition(', ')[2]})"
+            raise place(n).error(f"agent {name} stands twice{also}. Keep one.", advice)
+    return list(seen)

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from protcon.inputs.counts import load_counts
 from protcon.inputs.events import Event, load_events
 from protcon.inputs.hints import Hints
+from protcon.inputs.roster import Roster
+from protcon.inputs.values import load_counts
 from protcon.progress import Observer
 from protcon.records.trajectory import recorded_coordinates
 from protcon.scenarios.scenario import Scenario
@@ -159,7 +160,7 @@ def resolve(scenario: Scenario) -> Experiment:
         )
         counts = None
         if scenario.counts is not None:
-            counts = load_counts(scenario.counts, agents, hints, notes, ignore=left_out)
+            counts = load_counts(scenario.counts, Roster(agents, None, left_out), hints, notes)
     except InputError as error:
         if _has_graph(scenario):
             raise

@@ -50,7 +50,7 @@ def load_readings(
         # Columns follow a networkx graph's own nodes, as the rows of `values` do.
         column_of = {str(node): n for n, node in enumerate(nodes)}
         source, left_out = source[:, [column_of[agent] for agent in agents]], ()
-    series = load_series(source, agents, hints, notes, ignore=left_out)
+    series = load_series(source, Roster(agents, None, left_out), hints, notes)
     _require_dim(scenario, series.readings.shape[2])
     return series
 

@@ -9,13 +9,13 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from protcon.inputs.counts import load_counts
 from protcon.inputs.graphs import read_graph
 from protcon.inputs.hints import Hints
 from protcon.inputs.matrix import read_matrix
 from protcon.inputs.positions import read_positions
+from protcon.inputs.roster import Roster
 from protcon.inputs.series import load_series
-from protcon.inputs.values import read_value, read_values
+from protcon.inputs.values import load_counts, read_value, read_values
 from protcon_core.errors import InputError
 
 # Each example overwrites the one file.
@@ -63,8 +63,8 @@ def test_scrambled_text_is_refused_or_gives_a_usable_result(saved, hints, pieces
         lambda: read_value(path, hints, []),
         lambda: read_positions(path, hints, [])[1],
         lambda: read_matrix(path, hints, []),
-        lambda: load_counts(path, ["0", "1"], hints, []),
-        lambda: np.nanmax(load_series(path, ["0", "1"], hints, []).readings),
+        lambda: load_counts(path, Roster(["0", "1"]), hints, []),
+        lambda: np.nanmax(load_series(path, Roster(["0", "1"]), hints, []).readings),
     ):
         with contextlib.suppress(InputError):
             numbers = read()

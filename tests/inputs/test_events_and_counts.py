@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from protcon.inputs.counts import load_counts
 from protcon.inputs.events import load_events
 from protcon.inputs.hints import Hints
+from protcon.inputs.roster import Roster
+from protcon.inputs.values import load_counts
 from protcon_core.errors import InputError
 
 AGENTS = ("1", "2", "3")
@@ -15,7 +16,9 @@ EVENTS = [(5, "leave", "1", ""), (5, "link", "2", "3"), (1200, "join", "1", "")]
 def load(saved):
     def load(reader, source, **hints):
         source = str(saved(source)) if isinstance(source, str) else source
-        return reader(source, AGENTS, Hints(**hints), [])
+        return reader(
+            source, Roster(AGENTS) if reader is load_counts else AGENTS, Hints(**hints), []
+        )
 
     return load
 
@@ -47,11 +50,11 @@ def test_every_spelling_gives_the_same_events(load, source):
         ("7,leave,1\n2,join,1\n", "line 2: tick 2 comes after tick 7"),
         ("1.000,leave,1\n", "line 1: the tick '1.000'"),
         ("5,leave\n6,join,1\n", "line 1: an agent's id is empty"),
-        ([(1, "leave", 1), (2.5, "join", 1)], "event 2: the tick '2.5'"),
-        ([(-1, "leave", 1)], "event 1: the tick '-1'"),
-        ([(1, "link", 1)], "event 1: link needs the link's other end"),
-        ([(1, "join", 1, 2)], "event 1: join takes one agent"),
-        ([7], "event 1 is not an event"),
+        ([(1, "leave", 1), (2.5, "join", 1)], "events, row 2: the tick '2.5'"),
+        ([(-1, "leave", 1)], "row 1: the tick '-1'"),
+        ([(1, "link", 1)], "row 1: link needs the other end"),
+        ([(1, "join", 1, 2)], "row 1: join takes one agent"),
+        ([7], "row 1: the action ''"),
     ],
 )
 def test_bad_event_names_its_row(load, source, cause):

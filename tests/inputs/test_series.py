@@ -4,6 +4,7 @@ import pytest
 
 from protcon.inputs.graphs import read_graph
 from protcon.inputs.hints import Hints
+from protcon.inputs.roster import Roster
 from protcon.inputs.series import load_series
 from protcon_core.errors import InputError
 
@@ -15,7 +16,7 @@ READINGS = [[1.5, 4], [2, 5], [3, 6]]
 def read(saved):
     def read(source, agents=NAMED, ignore=(), **hints):
         source = str(saved(source)) if isinstance(source, str) else source
-        return load_series(source, agents, Hints(**hints), [], ignore=ignore)
+        return load_series(source, Roster(agents, None, ignore), Hints(**hints), [])
 
     return read
 
@@ -114,7 +115,7 @@ def test_agents_left_out_of_the_graph_are_dropped(read):
         ("t,a\n1,1\n2,2\n", "1 agent: b"),
         ("t,id,v\n1,a,1\n1,b,2\n2,c,3\n", "line 4: 'c' is not an agent"),
         ("t,id,v\n1,a,1\n1,b,2\n1,a,3\n", "agent a has another reading at '1'"),
-        ("t,id,v\n1,a,1\n,b,2\n2,a,3\n", "line 3 has no time"),
+        ("t,id,v\n1,a,1\n,b,2\n2,a,3\n", "line 3: the row has no time"),
         ("id,v\na,1.5\nb,2.5\na,3.5\nb,4.5\n", "no column of times"),
         ("t,a,b\n2024-01-01,off,off\n2024-01-02,1,2\n2024-01-03,3,4\n", "line 2, agent a: 'off'"),
         ("t,a,b\n1,off,off\n2,1,2\n3,3,4\n", "line 2, agent a: 'off'"),
@@ -134,9 +135,11 @@ def test_bad_series_is_refused_with_its_place(read, source, cause):
 
 def test_public_series_need_no_option(real_data):
     path = real_data / "subsfin_first120.txt"
-    series = load_series(path, list(map(str, range(52))), Hints(), [])
+    series = load_series(path, Roster(list(map(str, range(52)))), Hints(), [])
     assert np.array_equal(series.readings[:, :, 0], np.loadtxt(path))
     counties = read_graph(real_data / "chickenpox-borders.csv", None, Hints(), []).agents
     path = real_data / "chickenpox-weeks.csv"
     expected = pd.read_csv(path, dtype=str).astype(float)[list(counties)]
-    assert np.array_equal(load_series(path, counties, Hints(), []).readings[:, :, 0], expected)
+    assert np.array_equal(
+        load_series(path, Roster(counties), Hints(), []).readings[:, :, 0], expected
+    )

@@ -78,7 +78,7 @@ def test_pipe_is_read():
         (b"PK\x03\x04\x14\x00", "spreadsheet"),
         (pickle.dumps([1.0]), "pickle"),
         (b"1 2\n3 4 and more\x00\n", "line 2 holds a NUL"),
-        (gzip.compress(b"1 2\n" * 50, mtime=0)[:-12], "damaged gzip"),
+        (gzip.compress(b"1 2\n" * 50, mtime=0)[:-12], "not valid gzip"),
     ],
 )
 def test_binary_file_is_named_for_what_it_is(saved, content, cause):

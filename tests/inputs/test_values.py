@@ -264,7 +264,7 @@ def test_one_value_is_a_row_or_a_column(saved, content):
     [
         ("1.5 2\n3 4\n", "2 rows of 2 numbers"),
         ("1,5\n", "--decimal"),
-        ("1.5x\n2\n", "line 1 may be a header"),
+        ("1.5x\n2\n", "line 1: this may be a header"),
         ("[1, NaN]", "coordinate 2"),
         ("[]", "no coordinates"),
     ],
@@ -296,7 +296,7 @@ def test_line_of_a_logger_is_one_value(line):
 
 def test_reading_values_loads_no_heavy_library():
     heavy = {"networkx", "scipy", "pandas", "openpyxl", "dateutil"}
-    code = f"import sys, protcon.inputs.counts; print({heavy} & set(sys.modules))"
+    code = f"import sys, protcon.inputs.values; print({heavy} & set(sys.modules))"
     result = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, timeout=60
     )

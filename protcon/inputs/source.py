@@ -1,0 +1,60 @@
+"""An input's name and options, and the notes and errors that speak of it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from protcon.inputs.hints import Hints
+from protcon_core.errors import InputError
+
+
+class LimitError(InputError):
+    """The top of a long file can show this, which spares reading the rest."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, an object in memory, or a place in either."""
+
+    name: str
+    hints: Hints = field(default_factory=Hints)
+    notes: list[str] = field(default_factory=list)
+    stored: bool = False
+
+    def at(self, place: str) -> "Source":
+        return Source(f"{self.name}, {place}", self.hints, self.notes)
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"{self.name}: {text}")
+
+    def error(self, *sentences: str) -> InputError:
+        return InputError(f"{self.name}: {' '.join(filter(None, sentences))}")
+
+    def ask(self, doubt: str, *options: str) -> InputError:
+        """The refusal of an input with two plausible readings."""
+        return self.error(f"{doubt}. Say which with {' or '.join(options)}.")
+
+    def limit(self, found: int, most: int, what: str) -> None:
+        if found > most:
+            fault = f"it has {found:,} {what} or more, and the limit is {most:,}"
+            raise LimitError(f"{self.name}: {fault}. Use a part of it.")
+
+    @contextmanager
+    def parsing(self, kind: str) -> Iterator[None]:
+        """Around a library's parser, which may raise anything at all on a damaged file."""
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:
+            reason = quote(str(error).partition("\n")[0])
+            raise self.error(f"it is not valid {kind}: {reason}. Export it again.") from None
+
+
+def quote(text: str) -> str:
+    """A user's text for a message: short, and with control characters spelt out."""
+    return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
