@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from protcon.inputs.graphs import read_graph
-from protcon.inputs.hints import Hints
 from protcon.inputs.positions import read_positions
 from protcon.inputs.roster import Roster
 from protcon.inputs.series import load_series
+from protcon.inputs.source import Hints
 from protcon.inputs.values import read_values
 
 ROWS = 5_000
@@ -32,7 +32,7 @@ def _links(path: Path, rows: int) -> Callable[[], object]:
 def _values(path: Path, rows: int) -> Callable[[], object]:
     agents = [f"s{n}" for n in range(rows)]
     path.write_text("id,x,y\n" + "\n".join(map("{},{}".format, agents, _readings(rows, 2))))
-    return lambda: read_values(path, agents, None, Hints(), [])
+    return lambda: read_values(path, Roster(agents), Hints(), [])
 
 
 def _positions(path: Path, rows: int) -> Callable[[], object]:

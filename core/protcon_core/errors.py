@@ -12,6 +12,10 @@ class InputError(ProtconError, ValueError):
     """A file, an option or a value cannot be used. Commands exit with 2."""
 
 
+class LimitError(InputError):
+    """Input is past a stated limit."""
+
+
 class RefusedError(InputError):
     """The coordinator does not admit this agent: wrong token, id, dimension or version."""
 

@@ -14,8 +14,8 @@ import click
 from rich.console import Console
 
 from protcon.commands.common import SETTINGS, guarded, json_option, say, version_option
-from protcon.inputs.hints import Hints
 from protcon.inputs.matrix import read_matrix
+from protcon.inputs.source import Hints
 from protcon.scenarios.experiment import resolve
 from protcon.scenarios.files import make_scenario
 from protcon_core.arrays import Floats

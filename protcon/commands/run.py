@@ -11,8 +11,8 @@ import click
 
 from protcon.commands.common import guarded, json_option, say, show
 from protcon.commands.options import scenario_option
-from protcon.inputs.hints import Hints
 from protcon.inputs.numerals import parse_value
+from protcon.inputs.source import Hints
 from protcon.privacy import who_learns_what
 from protcon.records.json_form import FORMAT, finite
 from protcon.summaries import vector
@@ -273,6 +273,7 @@ def _count(options: dict[str, Any], agent: str, agents: Sequence[str]) -> int | 
 
 
 def _read(options: dict[str, Any], agent: str, agents: Sequence[str]) -> Floats:
+    from protcon.inputs.roster import Roster
     from protcon.inputs.values import read_value, read_values
 
     hints, notes = _hints(options), list[str]()
@@ -280,7 +281,7 @@ def _read(options: dict[str, Any], agent: str, agents: Sequence[str]) -> Floats:
         value = read_value(_filled(options["value_file"], agent, agents), hints, notes)
     else:
         place = _place(agent, agents)
-        table = read_values(Path(options["values"]), agents, options["missing"], hints, notes)
+        table, _ = read_values(options["values"], Roster(agents, options["missing"]), hints, notes)
         value = table[place].copy()
     for note in notes:
         say(f"note: {note}")

@@ -6,27 +6,30 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from protcon.inputs.numerals import GAP, is_number
+from protcon.inputs.numerals import GAP, is_counter, is_number
 from protcon.inputs.source import Source, count
 from protcon.inputs.table import SPACE, Row, Table
 
 _QUOTED = re.compile(r'"[^"]*"')
 _TUPLE = re.compile(r"(?<![^\s,;])\([^(),\n]+, [^()\n]*\)(?![^\s,;])")
 _GROUPED = re.compile(r"\d[\xa0\u202f\u2009]\d{3}(?!\d)")
+# A comma that lacks a digit beside it separates, and 1,234.5 alone on a line is an id and a value.
+_PLAIN_COMMA = re.compile(r"(?<!\d),|,(?!\d)|^\s*\S*,\S*[.,]\S*\s*$")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
-_DECIMAL_COMMA = re.compile(r"[-+−]?(\d+|[1-9]\d{0,2}([.\xa0\u202f]\d{3})+),\d+([eE][-+]?\d+)?")
 
 
-def table_of(source: Source, rows: Iterable[Iterable[Any]], start: int = 1) -> Table:
-    """Numbers are written with all their digits, so they read back to the bit."""
-    cells = (["" if value is None else str(value).strip() for value in row] for row in rows)
-    body = _trimmed([Row(n, row) for n, row in enumerate(cells, start)], source)
-    return Table(source.name, replace(source.hints, decimal="point"), source.notes, body=body)
+def table_of(source: Source, rows: Iterable[Any], titles: Any = None, index: Any = None) -> Table:
+    """Numbers are written with all their digits. `index` becomes a first column with no title."""
+    if index is not None:
+        titles, rows = ["", *titles], ([i, *row] for i, row in zip(index, rows, strict=True))
+    cells = (["" if v is None else str(v).strip() for v in row] for row in [titles or (), *rows])
+    header, *body = (Row(n, row) for n, row in enumerate(cells))
+    return _table(source, body, None if titles is None else header).told(decimal="point")
 
 
 def split_text(text: str, source: Source, most_rows: int) -> Table:
-    # There is room for titles, comments and a blank line after each row.
-    source.limit((text.count("\n") - 10_000) // 2, most_rows, "rows")
+    # There is room for titles and comments.
+    source.limit(text.count("\n") - text.count("\n\n") - 10_000, most_rows, "rows")
     if "(" in text and '"' not in text:
         # networkx writes a grid's node as (0, 1), with no quotes.
         text = _TUPLE.sub(r'"\g<0>"', text)
@@ -49,8 +52,7 @@ def split_text(text: str, source: Source, most_rows: int) -> Table:
             table = _split({n: cells[0].strip("()") for n, cells in table.body}, source)
     # Bare commas between cells show that they are not decimal marks, whatever other files use.
     bare_commas = table.separator == "," and '"' not in text and not table.comma_in_doubt
-    hints = replace(source.hints, decimal="point") if bare_commas else source.hints
-    return replace(table, hints=hints, comments=comments)
+    return replace(table.told(decimal="point") if bare_commas else table, comments=comments)
 
 
 def _split(lines: dict[int, str], source: Source) -> Table:
@@ -69,8 +71,12 @@ def _split(lines: dict[int, str], source: Source) -> Table:
         rows = list(map(Row, lines, cells if spaced else ([*map(str.strip, c)] for c in cells)))
     if spaced and "#" in text:
         rows = [Row(n, cells[: [*cells, "#"].index("#")]) for n, cells in rows]
-    table = Table(source.name, source.hints, source.notes, body=_trimmed(rows, source))
-    return replace(table, separator=separator, comma_in_doubt=doubt)
+    # pandas prints titles two spaces apart, R quotes them, and neither has one for the index.
+    if spaced and rows[1:] and texts[0].startswith(('"', "  ")):
+        titles = rows[0].cells if '"' in texts[0] else re.split(" {2,}", texts[0].strip())
+        if len(titles) + 1 == len(rows[1].cells) and is_counter([c[0] for _, c in rows[1:] if c]):
+            rows[0].cells[:] = ["", *titles]
+    return replace(_table(source, rows), separator=separator, comma_in_doubt=doubt)
 
 
 def _separator(lines: Sequence[str], decimal: str | None) -> tuple[str, bool]:
@@ -115,12 +121,13 @@ def _tabs_only_align(sample: Sequence[str], lines: Sequence[str]) -> bool:
 
 
 def _comma_or_space(sample: list[str], lines: Sequence[str], mark: str | None) -> tuple[str, bool]:
-    def may_be_decimal(line: str) -> bool:
-        return all(_DECIMAL_COMMA.fullmatch(c) for c in re.split(r"[ \t]+", line) if "," in c)
+    def may_be_numbers(line: str) -> bool:
+        numbers = all(is_number(cell) for cell in re.split(r"[ \t]+", line) if "," in cell)
+        return numbers and not _PLAIN_COMMA.search(line)
 
-    if not all(map(may_be_decimal, sample)):
+    if not all(map(may_be_numbers, sample)):
         return ",", False
-    above = next((line for line in lines[:1000] if not may_be_decimal(_shortened(line))), "")
+    above = next((line for line in lines[:1000] if not may_be_numbers(_shortened(line))), "")
     rows = [re.split(r"[ \t]+", line.strip()) for line in sample]
     if all(len(row) == 1 for row in rows):
         # A title may hold a comma too, but a header holds just the one.
@@ -146,14 +153,14 @@ def _quoted(lines: dict[int, str], separator: str, source: Source) -> Iterator[R
         raise source.at(f"line {numbers[start]}").error(fault) from None
 
 
-def _trimmed(rows: list[Row], source: Source) -> list[Row]:
+def _table(source: Source, rows: list[Row], header: Row | None = None) -> Table:
     for _, cells in rows:
         while cells and not cells[-1]:
             cells.pop()
     if not (rows := [row for row in rows if row.cells]):
         raise source.error("it is empty, or holds only comments. Check how it was saved.")
     # A table need not start in a spreadsheet's first column.
-    if len(rows) > 1 and not any(row.cells[0] for row in rows):
+    if len(rows) > 1 and not header and not any(row.cells[0] for row in rows):
         margin = min(next(n for n, cell in enumerate(row.cells) if cell) for row in rows)
         rows = [Row(line, cells[margin:]) for line, cells in rows]
-    return rows
+    return Table(source.name, source.hints, source.notes, body=rows, header=header)

@@ -1,15 +1,13 @@
 """Changes of members and links, each at its tick."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from protcon.inputs.hints import Hints
 from protcon.inputs.numerals import GAP, whole
 from protcon.inputs.roles import Role, key
-from protcon.inputs.roster import Roster
-from protcon.inputs.source import Source, count, quote
+from protcon.inputs.roster import Names, Roster
+from protcon.inputs.source import Hints, Source, count, quote
 from protcon.inputs.tables import as_table, opened
 from protcon_core.limits import MAX_TICKS
 
@@ -25,14 +23,12 @@ class Event(NamedTuple):
     where: str
 
 
-def load_events(
-    given: Any, agents: Sequence[str], hints: Hints, notes: list[str]
-) -> tuple[Event, ...]:
+def load_events(given: Any, agents: Names, hints: Hints, notes: list[str]) -> tuple[Event, ...]:
     """From a file or a list of tuples: tick, action, agent, and a link's other end."""
-    (source, content), roster = opened(given, "events", hints, notes), Roster(agents)
+    source, content = opened(given, "events", hints, notes)
     if isinstance(content, list | tuple) and not content:
         return ()
-    table, events = as_table(source, content, roster), list[Event]()
+    table, events = as_table(source, content, roster := Roster(agents)), list[Event]()
     if table.header and any(cell.lower() in ACTIONS for cell in table.header.cells):
         table = replace(table, header=None, body=[table.header, *table.body])
     width = max(4, table.width, *(len(row.cells) for row in table.body))
@@ -45,20 +41,16 @@ def load_events(
     named = [n for n in table.having(Role.ID, Role.END) if n not in others]
     if ticks and named and titles[action : action + 1] in (["action"], ["event"], ["type"]):
         rest = list(dict.fromkeys([ticks[0], named[0], *others[:1], *rest]))
-    used = dict(
-        zip(
-            ("ticks", "actions", "agents", "other ends"), [rest[0], action, *rest[1:3]], strict=True
-        )
-    )
-    if source.stored or table.header:
-        uses = {use: [n] for use, n in used.items() if n < table.width}
-        table.describe(count(len(table.body), "event"), uses)
-    for row, *cells in zip(table.body, *map(table.column, used.values()), strict=True):
-        events.append(_event(table.row(row), cells, roster, events[-1].tick if events else 0))
+    uses = {"ticks": rest[:1], "actions": [action], "agents": rest[1:2], "other ends": rest[2:3]}
+    if source.stored or table.header or width > 4:
+        shown = {use: used for use, used in uses.items() if used[0] < table.width}
+        table.describe(count(len(table.body), "event"), shown)
+    for n, cells in enumerate(zip(*(table.column(c) for (c,) in uses.values()), strict=True)):
+        events.append(_event(table.row(n), cells, roster, events[-1].tick if events else 0))
     return tuple(events)
 
 
-def _event(where: Source, cells: list[str], roster: Roster, earliest: int) -> Event:
+def _event(where: Source, cells: Names, roster: Roster, earliest: int) -> Event:
     # 1.000 is a thousand in some places and one in others.
     doubtful = re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", cells[0])
     tick = None if doubtful else whole(re.sub(r"(?<=\d)[,\s](?=\d{3}\b)", "", cells[0]))

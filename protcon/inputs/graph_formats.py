@@ -13,16 +13,16 @@ from protcon.inputs.source import Source, quote
 from protcon.inputs.table import SPACE, Table
 
 GML = r'(?m)^(?:[ \t]*Creator[ \t]+"[^"\n]*")?[ \t]*graph\s*\['
+_LINK_FIELDS = ("source", "from", 0), ("target", "to", 1), ("weight", "value", 2)
 _SAID = {"directed": True, "true": True, "1": True, "undirected": False, "false": False, "0": False}
 
 
-def networkx_listing(
-    graph: Any, source: Source, directed: bool | None, names: Any = None
-) -> Listing:
+def listing_of(graph: Any, source: Source, directed: bool | None, names: Any = None) -> Listing:
+    """The links of a networkx graph."""
     check_counts(source, len(graph), graph.number_of_edges())
     names = names or {node: str(node) for node in graph}
     links = [Link(names[a], names[b], w, directed) for a, b, w in graph.edges(data="weight")]
-    return Listing(links, list(names.values()))
+    return Listing(source, links, list(names.values()))
 
 
 def parse_gml(text: str, source: Source) -> Listing:
@@ -44,7 +44,7 @@ def parse_gml(text: str, source: Source) -> Listing:
     for _, _, data in graph.edges(data=True):
         data.setdefault("weight", data.get("value"))
     said = re.search(r"\bdirected\s+([01])\b", bare)
-    return networkx_listing(graph, source, _SAID[said[1]] if said else None, labels)
+    return listing_of(graph, source, _SAID[said[1]] if said else None, labels)
 
 
 def parse_xml(text: str, source: Source) -> Listing:
@@ -62,24 +62,20 @@ def parse_xml(text: str, source: Source) -> Listing:
         # networkx knows only some versions, and their nodes and edges do not differ.
         text = re.sub(r'xmlns="[^"]*"', 'xmlns="http://www.gexf.net/1.2draft"', text, count=1)
         graph = nx.read_gexf(io.BytesIO(text.encode()))
-        return networkx_listing(graph, source, graph.is_directed())
+        return listing_of(graph, source, graph.is_directed())
 
 
 def _parse_graphml(root: ElementTree.Element, source: Source) -> Listing:
     """networkx would refuse mixed directions, or any mistyped attribute."""
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
-    if root.tag != "graphml" or len(graphs := root.findall("graph")) != 1:
-        raise source.error("it is XML, but not GraphML with one graph. Export it as that.")
-    if (graph := graphs[0]).find(".//hyperedge") is not None:
-        raise source.error("it has hyperedges. Write each as links between two nodes.")
+    graph, *more = root.findall("graph") or [root]
+    if root.tag != "graphml" or graph is root or more or graph.findall(".//hyperedge"):
+        raise source.error("it is XML, but not GraphML with one graph and no hyperedges.")
     keys = [key for key in root.findall("key") if key.get("for", "all") in ("edge", "all")]
     keys = [key for key in keys if key.get("attr.name", key.get("id", "")).lower() == "weight"]
-    usual, ids, links = (
-        keys[0].findtext("default") if keys else None,
-        {k.get("id") for k in keys},
-        [],
-    )
+    usual, links = keys[0].findtext("default") if keys else None, []
+    ids = {key.get("id") for key in keys}
     for edge in graph.iter("edge"):
         weight = next((data.text for data in edge.findall("data") if data.get("key") in ids), usual)
         said = _SAID.get(edge.get("directed", ""), _SAID.get(graph.get("edgedefault", "")))
@@ -87,7 +83,7 @@ def _parse_graphml(root: ElementTree.Element, source: Source) -> Listing:
     # A node that holds a graph is a box drawn around others, unless a link ends at it.
     ends = {end for link in links for end in link[:2]}
     nodes = [n for n in graph.iter("node") if n.find("graph") is None or n.get("id") in ends]
-    return Listing(links, [node.get("id", "") for node in nodes])
+    return Listing(source, links, [node.get("id", "") for node in nodes])
 
 
 def parse_pajek(text: str, source: Source) -> Listing:
@@ -120,12 +116,12 @@ def parse_pajek(text: str, source: Source) -> Listing:
         check_counts(source, len(names), len(links))
     labelled = len(set(names.values())) == len(names)
     source.note(f"Pajek; agents are named by each vertex's {'label' if labelled else 'number'}.")
-    return _renamed(links, names) if labelled else Listing(links, list(names))
+    return _renamed(source, links, names) if labelled else Listing(source, links, list(names))
 
 
-def _renamed(links: list[Link], names: dict[str, str]) -> Listing:
+def _renamed(source: Source, links: list[Link], names: dict[str, str]) -> Listing:
     links = [Link(names.get(k[0], k[0]), names.get(k[1], k[1]), *k[2:]) for k in links]
-    return Listing(links, list(names.values()))
+    return Listing(source, links, list(names.values()))
 
 
 def adjacency_lists(table: Table) -> Listing | None:
@@ -136,59 +132,47 @@ def adjacency_lists(table: Table) -> Listing | None:
         return None
     rows = [re.split(r"[,;|]", cells[0]) for cells in rows] if even and not rows[0][1:] else rows
     agents = {cells[0] for cells in rows}
-    closed = len(agents) == len(rows) and all(map(agents.issuperset, rows))
+    closed = len(agents - {""}) == len(rows) and all(map(agents.issuperset, rows))
     if signed and not closed:
         advice = "Save it with write_edgelist, or as GraphML if its ids hold spaces."
-        raise table.error(
-            "it is an adjacency list of networkx, but has not one row an agent.", advice
-        )
+        raise table.error("this adjacency list of networkx has not one row an agent.", advice)
     pairs = [(cells[0], other) for cells in rows for other in cells[1:]] if closed else []
     mirrored = set(pairs) == {(b, a) for a, b in pairs}
     if not pairs or not (signed or mirrored or min(map(len, rows)) == 1):
         return None
     table.note("adjacency lists; each row's first agent sends to the others.")
-    return Listing([Link(*pair) for pair in pairs], [cells[0] for cells in rows], mirrored)
+    return Listing(table, [Link(*pair) for pair in pairs], [cells[0] for cells in rows])
 
 
 def parse_node_link(data: Any, source: Source) -> Listing:
     """As networkx and D3 write it."""
-    items, nodes, said = (
-        data.get("links", data.get("edges")),
-        data.get("nodes"),
-        data.get("directed"),
-    )
+    items, nodes = data.get("links", data.get("edges")), data.get("nodes")
     if not isinstance(items, list) or not isinstance(nodes, list | None):
         advice = 'Give it a list "nodes", and a list "links" of objects with "source" and "target".'
         raise source.error("it is JSON but not a node-link graph.", advice)
-    if said not in (None, True, False):
+    if (said := data.get("directed")) not in (None, True, False):
         raise source.error(f'"directed" is {quote(str(said))}. Write true or false.')
     source.note("node-link JSON.")
-    links, counted = [], True
+    links, names, counted = [], {}, True
     for n, item in enumerate(items, 1):
-        cells = [*item, None] if isinstance(item, list) and len(item) in (2, 3) else []
-        for a, b in (("from", "to"), ("source", "target")) if isinstance(item, dict) else ():
-            if a in item and b in item:
-                cells = [item[a], item[b], item.get("weight", item.get("value"))]
-        if not cells:
-            raise source.error(
-                f'link {n} is {quote(json.dumps(item))}. Give it "source" and "target".'
-            )
-        counted = counted and type(cells[0]) is type(cells[1]) is int
-        a, b = _id(cells[0], source), _id(cells[1], source)
-        links.append(Link(a, b, cells[2], None if said is None else bool(said)))
-    objects, names = [node for node in nodes or () if isinstance(node, dict)], {}
+        fields = dict(enumerate(item)) if isinstance(item, list) and len(item) < 4 else item
+        a, b, weight = (_field(fields, keys, None) for keys in _LINK_FIELDS)
+        if a is None or b is None:
+            raise source.error(f'link {n}, {quote(json.dumps(item))}, lacks "source" or "target".')
+        counted = counted and type(a) is type(b) is int
+        links.append(Link(_id(a, source), _id(b, source), weight, _SAID.get(str(said).lower())))
     for n, node in enumerate(nodes or ()):
-        found = (
-            [node[key] for key in ("id", "key", "name") if key in node]
-            if isinstance(node, dict)
-            else [node]
-        )
-        names[str(n)] = _id([*found, n][0], source)
+        found = _field(node, ("id", "key", "name"), n) if isinstance(node, dict) else node
+        names[str(n)] = _id(found, source)
     # D3 links may count positions in the list of nodes, when those have no numbers for ids.
-    unnamed = len(objects) == len(names) and not any("id" in node for node in objects)
+    unnamed = all(isinstance(node, dict) and "id" not in node for node in nodes or ())
     if names and counted and (unnamed or not any(map(str.isdigit, names.values()))):
-        return _renamed(links, names)
-    return Listing(links, None if nodes is None else list(names.values()))
+        return _renamed(source, links, names)
+    return Listing(source, links, None if nodes is None else list(names.values()))
+
+
+def _field(item: Any, names: tuple[str | int, ...], otherwise: Any) -> Any:
+    return next((item[n] for n in names if isinstance(item, dict) and n in item), otherwise)
 
 
 def _id(node: Any, source: Source) -> str:

@@ -9,13 +9,12 @@ import numpy as np
 from protcon.inputs import graph_formats as formats
 from protcon.inputs import matrix
 from protcon.inputs.cells import split_text
-from protcon.inputs.edge_list import ZERO, edge_listing, stated_direction
-from protcon.inputs.hints import Hints
-from protcon.inputs.links import Listing, build_graph
-from protcon.inputs.source import LimitError, Source
-from protcon.inputs.table import Row, Table
+from protcon.inputs.edge_list import ZERO, stated_direction, table_listing
+from protcon.inputs.links import Listing
+from protcon.inputs.source import Hints, Source
+from protcon.inputs.table import Row
 from protcon.inputs.tables import as_table, opened, uncollected
-from protcon_core.errors import InputError
+from protcon_core.errors import InputError, LimitError
 from protcon_core.graph import Graph
 from protcon_core.limits import MAX_LINKS
 
@@ -36,8 +35,11 @@ _ATTRIBUTES = re.compile(r"(?m)[ \t,;]\{(?:'.*)?\}[ \t]*$")
 def read_graph(
     given: Any, directed: bool | None, hints: Hints, notes: list[str], *, weighted: bool = False
 ) -> Graph:
-    """The graph in a file or a table, with agents in natural order. Content tells the format."""
+    """Content tells the format. Agents come in natural order, but networkx's in their own."""
     source, content = opened(given, "the graph", hints, notes)
+    if hasattr(content, "is_directed"):
+        listing = formats.listing_of(content, source, content.is_directed())
+        return listing.graph(None, weighted, sort=False)
     dense = isinstance(content, np.ndarray) and content.shape == content.shape[:1] * 2 > (3, 3)
     # An object that holds no table either is refused as a faulty node-link graph.
     flat = isinstance(content, dict) and not {dict, list} & {*map(type, content.values())}
@@ -48,8 +50,8 @@ def read_graph(
     elif isinstance(content, str):
         listing = _from_text(content, source, weighted)
     else:
-        listing = _from_table(as_table(source, content), None, weighted)
-    return build_graph(source, listing, directed, weighted)
+        listing = table_listing(as_table(source, content), None, weighted)
+    return listing.graph(directed, weighted)
 
 
 def _from_text(text: str, source: Source, weighted: bool) -> Listing:
@@ -61,13 +63,12 @@ def _from_text(text: str, source: Source, weighted: bool) -> Listing:
     def weight_cell(attributes: re.Match[str]) -> str:
         """networkx ends each row with a dict: 0 1 {'weight': 2}. A weight of 0 always matters."""
         found = re.search(r"'weight': (?:np\.\w+\()?([^,)}]+)", attributes[0])
-        return (
-            attributes[0][0] + found[1] if found and (weighted or ZERO.fullmatch(found[1])) else ""
-        )
+        kept = found and (weighted or ZERO.fullmatch(found[1]))
+        return attributes[0][0] + found[1] if found and kept else ""
 
     text, attributed = _ATTRIBUTES.subn(weight_cell, text) if "{" in text else (text, 0)
-    try:
-        if len(text) > 5 * _HEAD:
+    try:  # The top of a long list can show too many agents, which spares reading the rest.
+        if len(text) > 2 * _HEAD:
             _from_text(text[: text.rfind("\n", 0, _HEAD) + 1], replace(source, notes=[]), False)
     except InputError as error:
         if isinstance(error, LimitError):
@@ -78,22 +79,4 @@ def _from_text(text: str, source: Source, weighted: bool) -> Listing:
     said, table = stated_direction(table), as_table(source, table)
     if attributed and not table.header:
         table = replace(table, header=Row(0, ["source", "target", "weight"]))
-    return _from_table(table, said, weighted)
-
-
-def _from_table(table: Table, said: bool | None, weighted: bool) -> Listing:
-    square = None if table.hints.ends else matrix.adjacency_listing(table)
-    return square or edge_listing(table, said, weighted)
-
-
-def from_networkx(graph: Any, notes: list[str], *, weighted: bool = False) -> Graph:
-    """A networkx graph of any class, in its own order of nodes, with ids `str(node)`."""
-    import networkx as nx
-
-    source = Source("the graph", notes=notes)
-    if not isinstance(graph, nx.Graph):
-        raise source.error(
-            f"it is of type {type(graph).__name__}. Give a networkx graph or a table."
-        )
-    listing = formats.networkx_listing(graph, source, graph.is_directed())
-    return build_graph(source, listing, None, weighted, sort=False)
+    return table_listing(table, said, weighted)

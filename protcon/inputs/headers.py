@@ -1,54 +1,47 @@
 """Tells a table's titles, header, body and total apart."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 
 from protcon.inputs.numerals import is_counter, is_number, is_time, is_word, whole
 from protcon.inputs.roles import Role, role_of_title, titled_ends
 from protcon.inputs.source import count, quote
-from protcon.inputs.table import LABELS, SPACE, Row, Table, usual_width
-
-Known = Callable[[str], str | None]
+from protcon.inputs.table import LABELS, SPACE, Row, Table
 
 
-def find_header(table: Table, known: Known) -> Table:
-    """For a table whose body is still the whole file. `known` gives the agent that a cell names."""
-    start = _Top(table, known).first_data_row()
-    above, body = table.body[:start], table.body[start:]
-    header = _best_header(replace(table, body=body), above, known)
-    if titles := [row for row in above if row is not header]:
+def find_header(table: Table) -> Table:
+    """For a table whose body is still the whole file."""
+    rows, start = table.body, _Top(table).first_data_row()
+    header = _best_header(table := replace(table, body=rows[start:]), rows[:start])
+    if titles := [row for row in rows[:start] if row is not header]:
         more = f" and {count(len(titles) - 1, 'more line')}" if len(titles) > 1 else ""
         shown = quote(" ".join(titles[0].cells[:20]))
         table.note(f"skipped line {titles[0].line} ({shown}){more} as a title.")
-    if header and any(map(is_word, header.cells)):
-        # Files joined end to end repeat their header.
-        body = [row for row in body if row.cells != header.cells] or body[-1:]
-    label, *sums = body[-1].cells
-    total = re.fullmatch(r"(?i)(grand )?totals?:?|sum:?", label) and all(
-        map(is_number, filter(None, sums))
-    )
-    if total and body[1:] and not (known(label) or any(label in c for _, c in table.body[:-1])):
-        table.note(f"skipped line {body.pop().line} ({quote(label)}) as a total.")
+    # Files joined end to end repeat their header.
+    repeat = header.cells if header and any(map(is_word, header.cells)) else None
+    body = [row for row in table.body if row.cells != repeat] or rows[-1:]
+    label, *sums = filter(None, body[-1].cells)
+    if re.fullmatch(r"(?i)(grand )?totals?:?|sum:?", label) and all(map(is_number, sums)):
+        agent = table.roster.find(label) or any(label in row.cells for row in rows[:-1])
+        if len(body) > 1 and not agent:
+            table.note(f"skipped line {body.pop().line} ({quote(label)}) as a total.")
+    table = replace(table, body=body)
     # R writes no title above its row names.
-    if header and len(header.cells) == usual_width(body) - 1:
-        names = [row.cells[0] for row in body]
-        if len(set(names)) == len(names) or is_time(names[0]):
-            header = Row(header.line, ["", *header.cells])
-    return replace(table, header=header, body=body)
+    short = header and len(header.cells) == table.width - 1
+    if header and short and (not table.repeats(0) or is_time(body[0].cells[0])):
+        header = Row(header.line, ["", *header.cells])
+    return replace(table, header=header)
 
 
 class _Top:
     """Compares the first rows with the lower half of the file, which is taken to be data."""
 
-    def __init__(self, table: Table, known: Known):
-        self.rows, self.known, self.width = [c for _, c in table.body], known, table.width
-        lower = table.body[len(table.body) // 2 :]
+    def __init__(self, table: Table):
+        self.rows, self.known = [row.cells for row in table.body], table.roster.find
+        self.width, lower = table.width, table.body[len(table.body) // 2 :]
         sample = replace(table, body=lower[:: -(len(lower) // 30 + 1)])
-        columns = ([*filter(None, sample.column(c))] for c in range(min(self.width, 200)))
-        self.text = [
-            c for c, cells in enumerate(columns) if 2 * sum(map(is_word, cells)) > len(cells)
-        ]
+        cells = [[*filter(None, sample.column(c))] for c in range(min(self.width, 200))]
+        self.text = [c for c, own in enumerate(cells) if 2 * sum(map(is_word, own)) > len(own)]
 
     def first_data_row(self) -> int:
         last = min(LABELS, len(self.rows) - 1)
@@ -76,7 +69,8 @@ class _Top:
             return False
         if any(map(is_number, cells)):
             named = bool({Role.ID, Role.INDEX, Role.TIME}.intersection(roles))
-            return self._has_numbered_titles(n, named, len(over_numbers)) and not self._recurs(n)
+            strange = len(words) if len(cells) > self.width else len(over_numbers)
+            return self._has_numbered_titles(n, named, strange) and not self._recurs(n)
         if is_time(cells[0]) and len(cells) > 1:
             return False
         if (set(cells) <= {"", "-"} and self.width > 1) or (over_numbers[1:] and self.width > 2):
@@ -102,13 +96,13 @@ class _Top:
         """A row that shares a name with another is a link between agents."""
         cells, pool = self.rows[n], self.text[:3] if self.text[1:] or self.text == [0] else [0, 1]
         names = {cells[c] for c in pool if c < len(cells) and is_word(cells[c])}
-        others = self.rows[n + 1 :] if names and len(cells) >= min(2, self.width) else ()
+        others = self.rows[n + 1 :] if names and (n or len(cells) >= min(2, self.width)) else ()
         return any(o[c] in names and o != cells for o in others for c in pool if c < len(o))
 
 
-def _best_header(table: Table, above: list[Row], known: Known) -> Row | None:
+def _best_header(table: Table, above: list[Row]) -> Row | None:
     """Of group names, column names and units, the row that says most about the columns."""
-    width, delimited = table.width, table.separator != SPACE
+    width, delimited, known = table.width, table.separator != SPACE, table.roster.find
 
     def rank(row: Row) -> tuple[int, bool, bool, int, bool, int]:
         cells = row.cells[:200]
@@ -127,9 +121,7 @@ def _best_header(table: Table, above: list[Row], known: Known) -> Row | None:
     # numpy.savetxt and SNAP write their header as a comment.
     comment = table.comments[-1] if table.comments else ""
     cells = [cell.strip() for cell in comment.split(table.separator.strip(SPACE) or None)]
-    telling = 2 * sum(bool(known(cell) or role_of_title(cell)) for cell in cells) > width
-    sure = len(cells) == width > 1 and (
-        telling or titled_ends(cells) or "id" in cells or SPACE not in comment
-    )
-    commented = Row(table.body[0].line - 1, cells) if sure else None
+    telling = 2 * sum(bool(known(cell) or role_of_title(cell)) for cell in cells) >= max(3, width)
+    sure = telling or titled_ends(cells) or "id" in cells or SPACE not in comment
+    commented = Row(table.body[0].line - 1, cells) if sure and len(cells) == width > 1 else None
     return max(filter(fits, above), key=rank, default=commented)

@@ -9,7 +9,7 @@ import numpy as np
 
 from protcon.inputs.source import Source, quote
 from protcon_core.arrays import Floats
-from protcon_core.limits import MAX_DIM, MAX_MAGNITUDE
+from protcon_core.limits import MAX_DIM, MAX_MAGNITUDE, MAX_NUMBERS
 
 Place = Callable[[int], Source]
 """Where the n-th of some cells or numbers stands."""
@@ -20,10 +20,8 @@ _UNSIGNED = rf"(?:(?:{_DIGITS})(?:[.．]\d*)?|[.．]\d+)(?:[eE][-+−]?\d+)?"
 # This has a decimal point. A number with a decimal comma matches once its marks are swapped.
 _NUMBER = re.compile(rf"[-+−–]?{_UNSIGNED}(?:/{_UNSIGNED})?")
 _SWAPPED, _PLAIN = str.maketrans(".,．", ",.!"), str.maketrans("−–．", "--.", _GROUPING)
-NO_READING = re.compile(r"(?i)|[-?]|-?nan|#?n/?a|<na>|null|none")
-GAP = re.compile(
-    rf"{NO_READING.pattern}|\+nan|[-+]?(inf|infinity|∞)|#(div/0|name|value|ref|num|null)[!?]"
-)
+NO_READING = re.compile(r"(?i)|[-?]|[-+]?nan|#?n/?a|<na>|null|none")
+GAP = re.compile(rf"{NO_READING.pattern}|[-+]?(inf|infinity|∞)|#(div/0|name|value|ref|nu\w+)[!?]")
 """What programs and people write where a number is missing, or has failed."""
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 _DATE = r"\d{4}-\d\d|\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d){1,2}"
@@ -70,37 +68,28 @@ def is_counter(cells: Sequence[str], starts: Sequence[int] = (0, 1)) -> bool:
 
 def parse_numbers(cells: list[str], decimal: str | None, place: Place, unsure: str = ",") -> Floats:
     """All the numbers of one file, which share a decimal mark. `unsure` marks may be thousands'."""
-    joined, plain, numbers = "".join(cells), cells, None
-    marked = decimal == "comma" or any(mark in joined for mark in unsure)
-    if marked and _has_decimal_commas(cells, decimal, place, unsure, {".", ","} <= {*joined}):
-        plain = [cell.translate(_SWAPPED) for cell in cells]
-    with suppress(ValueError):
-        numbers = None if "_" in joined else np.fromiter(map(float, plain), np.float64, len(cells))
-    if numbers is None:
-        numbers = np.fromiter(map(_convert, plain), np.float64, len(cells))
+    marks = set(filter("".join(cells).__contains__, ".,_"))
+    proof: dict[str, str] = {}
+    # A cell that reads one way only decides; 1,234 decides nothing.
+    for n, cell in enumerate(cells if decimal == "comma" or marks.intersection(unsure) else ()):
+        point, comma = (bool(_NUMBER.fullmatch(way)) for way in (cell, cell.translate(_SWAPPED)))
+        if point != comma:
+            proof.setdefault("comma" if comma else "point", quote(cell))
+        if len(proof) == 2:
+            raise place(n).error(" and ".join(proof.values()), "have different decimal marks.")
+        if proof and len(marks) == 1:
+            break
+    if (decimal := next(iter(proof), decimal)) is None and marks.intersection(unsure):
+        for n in (n for n, cell in enumerate(cells) if {*unsure} & {*cell} and is_number(cell)):
+            doubt = f"the mark in {quote(cells[n])} may stand for decimals or for thousands"
+            raise place(n).ask(doubt, "--decimal point", "--decimal comma")
+    plain = [cell.translate(_SWAPPED) for cell in cells] if decimal == "comma" else cells
+    try:
+        numbers = np.fromiter(map(_convert if "_" in marks else float, plain), np.float64)
+    except ValueError:
+        numbers = np.fromiter(map(_convert, plain), np.float64)
     check_numbers(numbers, place, cells)
     return numbers
-
-
-def _has_decimal_commas(
-    cells: list[str], decimal: str | None, place: Place, unsure: str, both: bool
-) -> bool:
-    """A cell that reads one way only decides; 1,234 decides nothing."""
-    proof: dict[bool, str] = {}
-    for n, cell in enumerate(cells):
-        comma = bool(_NUMBER.fullmatch(cell.translate(_SWAPPED)))
-        if comma != bool(_NUMBER.fullmatch(cell)):
-            if comma not in proof and proof:
-                fault = f"{quote(cell)} and, before it, {quote(proof[not comma])} have different"
-                raise place(n).error(fault, "decimal marks. Use one mark in the whole file.")
-            if not both:
-                return comma
-            proof.setdefault(comma, cell)
-    for n, cell in enumerate(() if proof or decimal else cells):
-        if {*unsure} & {*cell} and is_number(cell):
-            doubt = f"the mark in {quote(cell)} may stand for decimals or for thousands"
-            raise place(n).ask(doubt, "--decimal point", "--decimal comma")
-    return next(iter(proof), decimal == "comma")
 
 
 def _convert(cell: str) -> float:
@@ -115,7 +104,7 @@ def parse_value(text: str, where: str = "--value") -> Floats:
     bare = bare[:-1].rstrip() if bare.endswith((",", ";")) else bare
     separator = r"\s*;\s*" if ";" in bare else r"\s*,\s*|\s+"
     cells = [cell.replace(",", ".") for cell in re.split(separator, bare)]
-    Source(where).limit(len(cells), MAX_DIM, "coordinates")
+    check_size(Source(where), len(cells))
     return parse_numbers(cells, "point", lambda n: Source(f"{where}, coordinate {n + 1}"))
 
 
@@ -125,6 +114,12 @@ def check_numbers(numbers: Floats, place: Place, cells: Sequence[str] = ()) -> N
         number = float(numbers.flat[n := int(np.argmin(usable))])
         shown = "NaN or null" if math.isnan(number) else str(number)
         shown = shown if not cells else quote(cells[n]) if cells[n] else "an empty cell"
-        if math.isfinite(number):
-            raise place(n).error(f"{shown} is past the limit of ±{MAX_MAGNITUDE:g}. Rescale it.")
-        raise place(n).error(f"{shown} is not a finite number. Write one, such as -1234.5.")
+        past = math.isfinite(number) and f"is past the limit of ±{MAX_MAGNITUDE:g}. Rescale it."
+        raise place(n).error(shown, past or "is not a finite number. Write one, such as -1234.5.")
+
+
+def check_size(source: Source, *shape: int) -> None:
+    if shape[-1] == 0:
+        raise source.error("a value has no coordinates. Give it at least one number.")
+    source.limit(shape[-1], MAX_DIM, "coordinates an agent")
+    source.limit(math.prod(shape), MAX_NUMBERS, "numbers in all")

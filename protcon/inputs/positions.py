@@ -1,16 +1,14 @@
 """Where the agents are: one row each, with or without an id, and 1 to 3 coordinates."""
 
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from protcon.inputs.hints import Hints
 from protcon.inputs.numerals import is_counter, is_fraction, whole
-from protcon.inputs.roles import Role, key
+from protcon.inputs.roles import Role, key, role_of_title
 from protcon.inputs.roster import check_distinct, check_name, plain_ids
-from protcon.inputs.source import count
+from protcon.inputs.source import Hints, count
 from protcon.inputs.table import LABELS, Table
 from protcon.inputs.tables import as_table, opened, uncollected
 from protcon_core.arrays import Floats
@@ -26,18 +24,18 @@ def read_positions(
     given: Any, hints: Hints, notes: list[str], *, globe: bool = False, beside_values: bool = False
 ) -> tuple[tuple[str, ...], Floats]:
     """The ids in natural order, and a point for each: on the `globe`, in metres from its centre."""
-    table = as_table(*opened(given, "positions", hints, notes), most=MAX_SIMULATED_AGENTS)
+    table = as_table(*opened(given, "positions", hints, notes))
     if table.has_numbered_top(over_decimals=not hints.header):
         table = table.ask_header("a header or a position")
-    table.limit(len(table.body), MAX_SIMULATED_AGENTS, "agents")
-    table = (
-        replace(table, hints=table.hints.beside_values(table.titles)) if beside_values else table
-    )
+    table.limit(size := len(table.body), MAX_SIMULATED_AGENTS, "agents")
+    if beside_values:  # The columns chosen are those of the values, which this table may lack.
+        here = hints.id_column in table.titles
+        table = table.told(id_column=hints.id_column if here else None, columns=None)
     axes = _axes(table, globe)
-    ids, places = table.chosen_ids() or _id_column(table, axes), [*map(table.row, table.body)]
-    cells = table.column(ids[0]) if ids else [str(n) for n in range(len(places))]
-    checked = map(check_name, map(plain_ids(cells).__getitem__, cells), places)
-    names = check_distinct(checked, places.__getitem__, "Or choose other ids with --id-column.")
+    ids = table.chosen("--id-column") or _id_column(table, axes)
+    plain = plain_ids(cells := table.column(ids[0]) if ids else [*map(str, range(size))])
+    checked = [check_name(plain[cell], table.row(n)) for n, cell in enumerate(cells)]
+    names = check_distinct(checked, table.row, "Or choose other ids with --id-column.")
     if not 1 <= len(axes := axes or table.coordinates(ids)) <= 3:
         fault = f"it has {count(len(axes), 'coordinate')} a row, and a position has 1 to 3."
         raise table.error(fault, "Title them x, y and z, or lat and lon, or use --columns.")
@@ -45,11 +43,9 @@ def read_positions(
     how = "one row an agent" + ("" if ids else ", numbered from 0")
     table.describe(how, {"ids": ids, "latitude, longitude" if globe else "coordinates": axes})
     if globe:
-        for n in np.flatnonzero((abs(points) > (90, 360)).any(axis=1)):
-            fault = (
-                f"{points[n, 0]:g}, {points[n, 1]:g} is not a latitude and a longitude in degrees."
-            )
-            raise places[n].error(fault, "Correct it, or choose others with --columns LAT,LON.")
+        for n in np.flatnonzero((abs(points) > (90, 360)).any(axis=1)).tolist():
+            fault = f"{points[n, 0]:g}, {points[n, 1]:g} is not a latitude and a longitude."
+            raise table.row(n).error(fault, "Give degrees, or choose with --columns LAT,LON.")
         lat, lon = np.radians(points).T
         points = EARTH * np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
     elif table.roles[axes[0]] in (Role.LATITUDE, Role.LONGITUDE):
@@ -65,7 +61,7 @@ def _axes(table: Table, globe: bool) -> list[int]:
     axes = sorted((re.findall("[xyz]", key(table.titles[n]))[0], n) for n in titled)
     flat = "".join(axis for axis, _ in axes) in ("xy", "xyz") and not globe
     found = [n for _, n in axes] if flat else degrees if len(degrees) == 2 else []
-    found = table.chosen("--columns", table.hints.columns) or found
+    found = table.chosen("--columns") or found
     if globe and len(found) != 2:
         advice = "Title them lat and lon, or give --columns LAT,LON. For flat ones, drop the unit."
         raise table.error("a radius in metres needs latitude and longitude.", advice)
@@ -77,13 +73,11 @@ def _id_column(table: Table, axes: list[int]) -> list[int]:
     size, width, roles, told = len(table.body), table.width, table.roles, table.hints.ids
     others = [n for n in range(min(width, LABELS)) if n not in axes and width > 1]
     index = [n for n in others if roles[n] is Role.INDEX][:1]
-    others = [n for n in others if roles[n] in (Role.ID, Role.TEXT, Role.VALUE)]
-    words = [n for n in others if table.holds_words(n)]
-    if named := [
-        n for n in others if roles[n] is Role.ID or (n in words and not (n and table.repeats(n)))
-    ]:
-        return [min(named, key=lambda n: (table.repeats(n), roles[n] is not Role.ID))]
-    for n in (n for n in others if told is not False and n not in words):
+    words = [n for n in others if table.holds_words(n) and roles[n] is not Role.TIME]
+    first = [n for n in others if n == len(index) and role_of_title(table.titles[n]) is Role.ID]
+    if named := first + table.having(Role.ID) + [n for n in words if not (n and table.repeats(n))]:
+        return [min(named, key=table.repeats)]
+    for n in (n for n in others if told is not False and roles[n] is Role.VALUE and n not in words):
         if any(map(is_fraction, cells := table.column(n))) or table.is_unix_time(n):
             continue
         numbers = sorted({number for number in map(whole, cells) if number is not None})
@@ -93,16 +87,13 @@ def _id_column(table: Table, axes: list[int]) -> list[int]:
         indexed = indexed and all(map(str.isdigit, table.column(1))) and not table.repeats(1)
         if indexed and all("." in cell for cell in table.column(2)):
             raise table.either("--id-column", [0], [1])
+        if n == 0 and (told or axes or width > 3 or (counted and width == 3)):
+            return [n]
         # `id x` is rare beside `x y`, but `id x y` is as common as `x y z`.
         leads = n == len(index) and width >= 3 + n and 5 * len(numbers) >= 4 * size - 4
-        serials = (
-            table.header and len(numbers) == size and numbers[0] >= 1000 and (axes or width > 2)
-        )
-        likely = leads or serials or (counted and (n == 0 or (size > 3 and width > 2)))
-        if (likely and told) or (
-            n == 0 and (told or axes or width > 3 or (counted and width == 3))
-        ):
-            return [n]
-        if likely:
-            raise table.either("--id-column", [n], otherwise="Or use --ids or --no-ids.")
+        serials = table.header and len(numbers) == size and numbers[0] >= 1000 and width > 2
+        if leads or serials or (counted and (n == 0 or (size > 3 and width > 2))):
+            if told or (index and [*map(whole, cells)] == [*map(whole, table.column(index[0]))]):
+                return [n]
+            raise table.either("--id-column", [n], advice="--ids or --no-ids")
     return index

@@ -6,37 +6,30 @@ from enum import Enum
 
 from protcon.inputs.numerals import NO_READING, is_fraction, is_number, is_time, is_word
 
-
-class Role(Enum):
-    INDEX = "row index"
-    ID = "id"
-    END = "end of a link"
-    WEIGHT = "weight"
-    TIME = "time"
-    LATITUDE = "latitude"
-    LONGITUDE = "longitude"
-    COORDINATE = "coordinate"
-    VALUE = "number"
-    TEXT = "text"
-    EMPTY = "empty"
-
-
 CALENDAR = ("year", "month", "week", "date", "day", "hour", "minute", "second")
 ONLY_ID = re.compile(r"(.*_)?id|name|label")
 """Unlike `sensor` or `bus`, these titles never stand above readings."""
 _IDS = "id|agent|node|name|label|index|vertex|sensor|mote|robot|bus|host|station"
-_UNIT = r"(?:_(?:deg|degrees?|dd|wgs_?84))?"
-_TITLES = {
-    Role.INDEX: r"index|unnamed_0|level_0|row|rownames?",
-    Role.TIME: r"(?:(?:unix|utc|local)_?)?(?:time_?(?:stamp|step)?|date_?(?:time)?|epoch|ts|t|step"
-    r"|tick|round|year|month|week|day|hour|minute|second)(?:_(?:utc|m?s|sec|index|no|of_\w+))?",
-    Role.ID: rf"(?:.*_)?(?:{_IDS})s?|(?:{_IDS})_?(?:id|no|number)",
-    Role.WEIGHT: r"weights?|w|kappa",
-    Role.LATITUDE: rf"(?:.*_)?lat(?:itude)?{_UNIT}",
-    Role.LONGITUDE: rf"(?:.*_)?(?:lon|long|lng|longitude){_UNIT}",
-    Role.COORDINATE: r"(?:(?:pos|position|coord)_?)?[xyz](?:_.*)?",
-}
-_PATTERN = re.compile("|".join(f"(?P<{role.name}>{title})" for role, title in _TITLES.items()))
+_TIMES = "time_?(stamp|step)?|date_?time|epoch|ts|t|step|tick|round|" + "|".join(CALENDAR)
+
+
+class Role(Enum):
+    """Each has a name for messages, and the titles that suggest it."""
+
+    INDEX = "row index", r"index|unnamed_0|level_0|row|rownames?"
+    TIME = "time", rf"((unix|utc|local)_?)?({_TIMES})(_(utc|m?s|sec|index|no|of_\w+))?"
+    ID = "id", rf"(.*_)?({_IDS})s?|({_IDS})_?(id|no|number)"
+    WEIGHT = "weight", r"weights?|w|kappa"
+    LATITUDE = "latitude", r"(.*_)?lat(itude)?(_(deg|degrees?|dd|wgs_?84))?"
+    LONGITUDE = "longitude", r"(.*_)?(lon|long|lng|longitude)(_(deg|degrees?|dd|wgs_?84))?"
+    COORDINATE = "coordinate", r"((pos|position|coord)_?)?[xyz](_.*)?"
+    END = "end of a link", None
+    VALUE = "number", None
+    TEXT = "text", None
+    EMPTY = "empty", None
+
+
+_PATTERN = re.compile("|".join(f"(?P<{r.name}>{r.value[1]})" for r in Role if r.value[1]))
 _THING = "(?:node|bus|agent|vertex|station|sensor)?(?:id|name|number|no)?"
 _SIDES = "source|src,target|tgt|dst|dest|destination from,to sender,receiver|listener|recipient"
 _SIDES += " origin,dest|destination start,end f(?=bus),t(?=bus) u,v i,j"
@@ -58,14 +51,14 @@ def role_of_title(title: str) -> Role | None:
 
 def role_of_column(title: str, cells: Sequence[str], end: bool) -> Role:
     role = Role.END if end else role_of_title(title)
-    if all(map(NO_READING.fullmatch, cells)):
-        return Role.EMPTY
+    # R fills an unused column with NA. One alone is a reading that failed.
+    if len(cells) != 1 and all(map(NO_READING.fullmatch, cells)):
+        return Role.ID if key(title) == "id" else Role.EMPTY
     if role is Role.TIME or (role is not Role.ID and 2 * sum(map(is_time, cells)) > len(cells)):
         return Role.TIME
     if role in (Role.ID, Role.INDEX, Role.END):
-        if ONLY_ID.fullmatch(key(title)) or not any(map(is_fraction, cells)):
-            return role
-        role = None
+        readings = any(map(is_fraction, cells)) and not ONLY_ID.fullmatch(key(title))
+        return Role.VALUE if readings else role
     # `2 kg` is a number with a slip, to be refused: leaving it out would hide that.
     words = (is_word(cell) and not _QUANTITY.fullmatch(cell) for cell in cells)
     return Role.TEXT if not any(map(is_number, cells)) and any(words) else role or Role.VALUE

@@ -3,29 +3,27 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from protcon.inputs.numerals import Place, check_numbers, whole
+from protcon.inputs.numerals import Place, check_size, whole
 from protcon.inputs.source import Source, count, quote
 from protcon_core.arrays import Floats
 from protcon_core.errors import listing
 from protcon_core.graph import natural_key
-from protcon_core.limits import MAX_DIM, MAX_NAME, MAX_NUMBERS
+from protcon_core.limits import MAX_NAME
 
+Names = Sequence[str]
 # Controls, line separators, lone surrogates, and the marks that reorder text on a terminal.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _WIDE_DIGITS = str.maketrans("０１２３４５６７８９", "0123456789")
 
 
 class Roster:
-    """Agents in `ignore` were left out of the graph, and may stand in a file."""
+    """`missing` is the value of absent agents. Those to `ignore` were left out of the graph."""
 
-    def __init__(
-        self, agents: Sequence[str], missing: float | None = None, ignore: Collection[str] = ()
-    ):
-        check_numbers(np.array([missing or 0.0]), lambda _: Source("--missing"))
+    def __init__(self, agents: Names, missing: float | None = None, ignore: Iterable[str] = ()):
         self.agents, self.missing, self.wanted = tuple(agents), missing, set(agents)
         self.everyone = tuple(sorted({*agents, *ignore}, key=natural_key))
         self._spelt = {spelt(name): name for spelt in (canonical, str) for name in self.everyone}
@@ -43,7 +41,7 @@ class Roster:
     def found_in(self, cells: Iterable[str]) -> set[str]:
         return set(filter(None, map(self.find, set(cells))))
 
-    def is_listed_by(self, cells: Sequence[str]) -> bool:
+    def is_listed_by(self, cells: Names) -> bool:
         """Whether the cells name each agent once, and nothing else."""
         found = self.found_in(cells) if len(cells) <= len(self.everyone) else set()
         return len(found) == len(cells) and found >= self.wanted
@@ -52,15 +50,12 @@ class Roster:
         """Whose rows these are when they have no ids."""
         return next((names for names in (self.agents, self.everyone) if len(names) == rows), None)
 
-    def identify(
-        self, cells: Sequence[str], place: Place, advice: str = "", once: bool = True
-    ) -> list[str]:
+    def identify(self, cells: Names, place: Place, advice: str = "", once: bool = True) -> Names:
         """The agent that each cell names, or an error for an unknown or repeated one."""
         names = [self.find(cell) or "" for cell in cells]
-        if "" in names:
-            shown = quote(check_name(cells[names.index("")], where := place(names.index(""))))
-            fault = f"{shown} is not an agent of the graph, which has {listing(self.agents)}."
-            raise where.error(fault, "Correct or remove it.", advice)
+        for n in (n for n, name in enumerate(names) if not name):
+            fault = f"{quote(check_name(cells[n], place(n)))} is not an agent of the graph,"
+            raise place(n).error(fault, f"which has {listing(self.agents)}. Correct it.", advice)
         return check_distinct(names, place, advice) if once else names
 
     def assemble(self, source: Source, given: Mapping[str, Floats], advice: str = "") -> Floats:
@@ -69,23 +64,13 @@ class Roster:
         if absent and (self.missing is None or len(absent) == len(self.agents)):
             fault = f"it has no value for {count(len(absent), 'agent')}: {listing(absent)}."
             raise source.error(fault, "Add them.", advice)
-        first = next(name for name in self.agents if name in given)
-        shape = given[first].shape
-        check_size(source, len(self.agents), *shape)
-        for name in (name for name in self.agents if given.get(name, given[first]).shape != shape):
-            fault = (
-                f"agent {name} has {count(given[name].size, 'coordinate')} and agent {first} has"
-            )
-            raise source.error(fault, f"{given[first].size:,}. Give every agent the same number.")
-        filling = np.full(shape if absent else 0, self.missing or 0.0)
+        usual = given[first := next(name for name in self.agents if name in given)]
+        check_size(source, len(self.agents), *usual.shape)
+        for name in (name for name in self.agents if given.get(name, usual).shape != usual.shape):
+            fault = f"agent {name} has {count(given[name].size, 'coordinate')} and agent {first}"
+            raise source.error(fault, f"has {usual.size:,}. Give every agent the same number.")
+        filling = np.broadcast_to(self.missing or 0.0, usual.shape)
         return np.array([given.get(name, filling) for name in self.agents], np.float64)
-
-
-def check_size(source: Source, *shape: int) -> None:
-    if shape[-1] == 0:
-        raise source.error("a value has no coordinates. Give it at least one number.")
-    source.limit(shape[-1], MAX_DIM, "coordinates an agent")
-    source.limit(int(np.prod(shape, dtype=object)), MAX_NUMBERS, "numbers in all")
 
 
 def canonical(text: str) -> str:
@@ -115,11 +100,10 @@ def check_name(name: str, where: Source) -> str:
     return name
 
 
-def check_distinct(names: Iterable[str], place: Place, advice: str) -> list[str]:
+def check_distinct(names: list[str], place: Place, advice: str) -> list[str]:
     seen: dict[str, int] = {}
-    for n, name in enumerate(names):
-        if seen.setdefault(name, n) != n:
-            first = place(seen[name]).name
-            also = "" if first == place(n).name else f" (first at {first.rpartition(', ')[2]})"
-            raise place(n).error(f"agent {name} stands twice{also}. Keep one.", advice)
-    return list(seen)
+    for n in (n for n, name in enumerate(names) if seen.setdefault(name, n) != n):
+        first = place(seen[names[n]]).name
+        also = "" if first == place(n).name else f" (first at {first.rpartition(', ')[2]})"
+        raise place(n).error(f"agent {names[n]} stands twice{also}. Keep one.", advice)
+    return names

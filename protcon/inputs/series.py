@@ -1,25 +1,25 @@
 """Readings that change: one for each agent at each step, in the order of their times."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from protcon.inputs.hints import Hints
-from protcon.inputs.layout import Layout, find_layout
-from protcon.inputs.numerals import check_numbers, is_number, is_time, is_word
+from protcon.inputs.layout import find_layout
+from protcon.inputs.numerals import check_size, is_time
 from protcon.inputs.roles import CALENDAR, Role, key
-from protcon.inputs.roster import Roster, check_size
-from protcon.inputs.source import Source, count, quote
+from protcon.inputs.roster import Names, Roster
+from protcon.inputs.source import Hints, Source, count, quote
 from protcon.inputs.table import LABELS, Table
 from protcon.inputs.tables import find_table, opened, uncollected
-from protcon.inputs.values import as_floats, value_titles
+from protcon.inputs.values import as_floats
 from protcon_core.arrays import Floats
 from protcon_core.errors import listing
+from protcon_core.limits import MAX_MAGNITUDE
 
 _ABSENT = "An agent with no reading may have empty cells."
 
@@ -36,7 +36,7 @@ def load_series(given: Any, roster: Roster, hints: Hints, notes: list[str]) -> S
     """From a file, a DataFrame, or an array of (steps, agents) or (steps, agents, dim)."""
     source, content = opened(given, "series", hints, notes)
     table = find_table(source, content, roster)
-    series = _of_table(table, roster) if table else Series(_of_array(source, content, roster))
+    series = _of_table(table) if table else Series(_of_array(source, content, roster))
     readings, absent = np.ascontiguousarray(series.readings), np.isnan(series.readings)
     if absent.all():
         raise source.error("it has no reading. Give at least one.")
@@ -52,91 +52,75 @@ def load_series(given: Any, roster: Roster, hints: Hints, notes: list[str]) -> S
 
 
 def _of_array(source: Source, content: Any, roster: Roster) -> Floats:
-    ids = (
-        roster.identify([*map(str, content)], lambda _: source)
-        if isinstance(content, Mapping)
-        else ()
-    )
+    keys = [*map(str, content)] if isinstance(content, Mapping) else []
+    ids = roster.identify(keys, lambda _: source)
     given = as_floats([*content.values()] if ids else content, source)
-    array = (
-        given if ids or source.hints.layout == "rows" or given.ndim < 2 else given.swapaxes(0, 1)
-    )
+    turned = not ids and source.hints.layout != "rows" and given.ndim > 1
+    array = given.swapaxes(0, 1) if turned else given
     if array.ndim not in (2, 3) or not (order := ids or roster.in_order(len(array))):
         fault = f"it has the shape {given.shape}, and needs (steps, agents[, dim]) for"
         advice = f"{count(len(roster.agents), 'agent')}. With one row an agent, use --layout rows."
         raise source.error(fault, advice)
     array = roster.assemble(source, dict(zip(order, np.atleast_3d(array), strict=True)), _ABSENT)
-
-    def place(n: int) -> Source:
-        agent, step, _ = np.unravel_index(n, array.shape)
-        return source.at(f"step {step + 1}, agent {roster.agents[agent]}")
-
-    check_numbers(np.where(np.isnan(array), 0, array), place)
+    for step, agent, _ in np.argwhere(abs(array) > MAX_MAGNITUDE):
+        where = source.at(f"step {step + 1}, agent {roster.agents[agent]}")
+        raise where.error(f"a reading is past the limit of ±{MAX_MAGNITUDE:g}. Correct it.")
     if source.stored:
         source.note(f"{count(array.shape[1], 'step')} of readings.")
     return array.swapaxes(0, 1)
 
 
-def _of_table(table: Table, roster: Roster) -> Series:
-    layout = find_layout(table, roster, series=True)
-    table, ids, titles, ordered = layout.table, layout.ids, tuple[str, ...](), True
-    margin = sorted(set(range(table.width)).difference(layout.across, ids))
-    when = _time_columns(table, margin) if layout.across or (ids and not table.hints.layout) else []
+def _of_table(table: Table) -> Series:
+    table, agents, ids, across, _ = layout = find_layout(table, series=True)
+    margin = sorted(set(range(table.width)).difference(across, ids))
+    when = _time_columns(table, margin) if across or (ids and not table.hints.layout) else []
     if long := bool(ids) and (bool(when) or table.repeats(ids[0])):
         # Whatever its title, a column that gives all agents the same few labels holds the times.
-        shared = [
-            n for n in margin[:LABELS] if 1 < len(set(table.column(n))) <= len(table.body) / 2
-        ]
+        shared = [n for n in margin[:LABELS] if 1 < len({*table.column(n)}) <= len(agents) / 2]
         if not (when := when or ([0] if ids == [1] and not table.header else shared[:1])):
             raise table.error("it has no column of times. Add one, titled time.")
-    when = when or [n for n in margin if n == 0 and layout.across]
+    when = when or [n for n in margin if n == 0 and across]
     times = [" ".join(cells).strip() for cells in zip(*map(table.column, when), strict=True)]
     if "" in times:
-        raise table.row(table.body[times.index("")]).error("the row has no time. Fill it in.")
-    used = [] if layout.across else table.coordinates([*ids, *when])
-    numbers = layout.numbers(roster, used, gaps=True)
-    if long:
-        given, times, ordered = _pivoted(layout, numbers, times)
-        titles = value_titles(table, used)
+        raise table.row(times.index("")).error("the row has no time. Fill it in.")
+    used = [] if across else table.coordinates([*ids, *when])
+    numbers, ordered = layout.numbers(used, gaps=True), True
+    if long and numbers:
+        given, times, ordered = _pivoted(table, agents, numbers, times)
     else:
-        given = {layout.agents[n]: readings[:, None] for n, readings in numbers.items()}
+        given = {agents[n]: readings[:, None] for n, readings in numbers.items()}
         times = times or [table.titles[n] for n in used if table.header]
-        if (
-            used
-            and not table.hints.layout
-            and any(is_word(t) and not re.search(r"\d", t) for t in times)
-        ):
+        if used and not table.hints.layout and any(re.fullmatch(r"\D+", t) for t in times):
             advice = "Add a row for each step, or use --layout rows if each column is a step."
             raise table.error("it has one row an agent and no times.", advice)
-    readings = roster.assemble(table, given, _ABSENT).swapaxes(0, 1)
+    readings = table.roster.assemble(table, given, _ABSENT).swapaxes(0, 1)
     if 1 < len(times) == len(set(times)):
         order = _time_order(times, table, when, ordered)
         readings, times = readings[order], [times[n] for n in order]
     how = f"{count(len(readings), 'step')}, {'one row a reading' if long else layout.how()}"
-    table.describe(how, {"times": when, "ids": ids, "readings": layout.across or used})
-    return Series(readings, titles, tuple(times))
+    table.describe(how, {"times": when, "ids": ids, "readings": across or used})
+    return Series(readings, table.own_titles(used) if long else (), tuple(times))
 
 
 def _pivoted(
-    layout: Layout, numbers: dict[int, Floats], labels: list[str]
+    table: Table, owners: Names, numbers: dict[int, Floats], labels: list[str]
 ) -> tuple[dict[str, Floats], list[str], bool]:
     """From rows of time, id and coordinates: each agent's steps, the times, and if in an order."""
-    table, rows, given = layout.table, list(numbers), np.array([*numbers.values()], ndmin=2)
+    rows, given = list(numbers), np.array([*numbers.values()])
     names, times = dict[str, int](), dict[str, int]()
-    agents = np.array([names.setdefault(layout.agents[n], len(names)) for n in rows], int)
-    steps = np.array([times.setdefault(labels[n], len(times)) for n in rows], int)
-    check_size(table, len(names), len(times), given.shape[1] or 1)
-    readings = np.full((len(names), len(times), given.shape[1]), np.nan)
+    agents = np.array([names.setdefault(owners[n], len(names)) for n in rows])
+    steps = np.array([times.setdefault(labels[n], len(times)) for n in rows])
+    check_size(table, *(shape := (len(names), len(times), given.shape[1])))
+    readings = np.full(shape, np.nan)
     readings[agents, steps] = given
-    for n in np.flatnonzero(((readings[agents, steps] != given) & ~np.isnan(given)).any(axis=1)):
-        fault = f"agent {layout.agents[rows[n]]} has another reading at {quote(labels[rows[n]])}."
-        raise table.row(table.body[rows[n]]).error(fault, "Keep one.")
+    for n in compress(rows, ((readings[agents, steps] != given) & ~np.isnan(given)).any(axis=1)):
+        raise table.row(n).error(f"agent {owners[n]} has another reading at {quote(labels[n])}.")
     # The rows are in an order if each agent's times come as they first came.
     ranks = (agents * len(times) + steps)[np.argsort(agents, kind="stable")]
     return dict(zip(names, readings, strict=True)), list(times), bool((np.diff(ranks) >= 0).all())
 
 
-def _time_columns(table: Table, among: Sequence[int]) -> list[int]:
+def _time_columns(table: Table, among: list[int]) -> list[int]:
     """From the year down to the second. Of `time` and `T`, the second holds temperatures."""
     titles = {n: key(table.titles[n]) for n in among if table.roles[n] is Role.TIME}
     dated = [n for n in titles if titles[n] in CALENDAR or is_time(table.column(n)[0])]
@@ -146,7 +130,7 @@ def _time_columns(table: Table, among: Sequence[int]) -> list[int]:
     return found or [n for n in among[:LABELS] if table.is_unix_time(n)][:1]
 
 
-def _time_order(times: list[str], table: Table, when: Sequence[int], ordered: bool) -> list[int]:
+def _time_order(times: list[str], table: Table, when: list[int], ordered: bool) -> list[int]:
     """The times' places, earliest first. If the rows are `ordered`, that settles what is open."""
     given, orders = list(range(len(times))), []
     part = key(table.titles[when[0]]) if len(when) == 1 else ""
@@ -156,9 +140,8 @@ def _time_order(times: list[str], table: Table, when: Sequence[int], ordered: bo
             moments = [_moment(time, day_first) for time in times]
             # Hours or weeks alone start again, as at midnight.
             wraps = sum(a > b for a, b in pairwise(moments)) == 1 and moments[-1] < moments[0]
-            orders.append(
-                given if cyclic and ordered and wraps else sorted(given, key=moments.__getitem__)
-            )
+            rising = sorted(given, key=moments.__getitem__)
+            orders.append(given if cyclic and ordered and wraps else rising)
     plain = [order for order in (given, given[::-1]) if ordered and order in (orders or [given])]
     if not plain and (not orders or orders[0] != orders[-1]):
         cause = "the day or the month may come first" if orders else "no date or number is found"
@@ -173,11 +156,9 @@ def _moment(time: str, day_first: bool) -> tuple[float, ...]:
     """A key that sorts times written in one way."""
     from dateutil.parser import parse
 
-    if all(map(is_number, parts := time.split())):
-        return tuple(float(part.replace(",", ".")) for part in parts)
     if not is_time(time):
-        date, _, rest = time.rpartition(" ")
-        return (*_moment(date, day_first), float(rest)) if date else (float(time),)
+        date, _, last = time.rpartition(" ")
+        return (*(_moment(date, day_first) if date else ()), float(last.replace(",", ".")))
     try:
         moment = datetime.fromisoformat(time)
     except ValueError:

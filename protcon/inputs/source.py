@@ -4,12 +4,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from protcon.inputs.hints import Hints
-from protcon_core.errors import InputError
+from protcon_core.errors import InputError, LimitError
 
 
-class LimitError(InputError):
-    """The top of a long file can show this, which spares reading the rest."""
+@dataclass(frozen=True)
+class Hints:
+    """The options that settle two readings. One set serves all files, so plain facts come first."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    ids: bool | None = None
+    layout: str | None = None
+    ends: tuple[str, ...] | None = None
+    id_column: str | None = None
+    columns: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -36,8 +45,8 @@ class Source:
 
     def limit(self, found: int, most: int, what: str) -> None:
         if found > most:
-            fault = f"it has {found:,} {what} or more, and the limit is {most:,}"
-            raise LimitError(f"{self.name}: {fault}. Use a part of it.")
+            limit = "the limit is " + (f"{most >> 20:,} MiB" if what == "bytes" else f"{most:,}")
+            raise LimitError(f"{self.name}: it has {found:,} {what} or more, and {limit}. Trim it.")
 
     @contextmanager
     def parsing(self, kind: str) -> Iterator[None]:
@@ -47,13 +56,14 @@ class Source:
         except InputError:
             raise
         except Exception as error:
-            reason = quote(str(error).partition("\n")[0])
+            deep, reason = isinstance(error, RecursionError), str(error).partition("\n")[0]
+            reason = "it is nested too deeply" if deep else quote(reason, 120)
             raise self.error(f"it is not valid {kind}: {reason}. Export it again.") from None
 
 
-def quote(text: str) -> str:
+def quote(text: str, most: int = 50) -> str:
     """A user's text for a message: short, and with control characters spelt out."""
-    return repr(text if len(text) <= 50 else text[:47] + "...")
+    return repr(text if len(text) <= most else text[: most - 3] + "...")
 
 
 def count(number: int, noun: str) -> str:

@@ -2,15 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from protcon.inputs.numerals import NO_READING, is_counter, is_number, is_word, parse_numbers, whole
 from protcon.inputs.roles import CALENDAR, ONLY_ID, Role, key, role_of_column, titled_ends
+from protcon.inputs.roster import Roster
 from protcon.inputs.source import Source, count, quote
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, listing
@@ -18,6 +17,11 @@ from protcon_core.errors import InputError, listing
 SPACE = " "
 LABELS = 50
 """Ids and times are looked for in this many columns, and titles and headers in this many rows."""
+NOBODY = Roster(())
+"""For a file that is read before the graph is known."""
+Places = Sequence[int]
+Owner = Callable[[int, int], str]
+"""Whose the number in a row and a column is, for errors."""
 
 
 class Row(NamedTuple):
@@ -30,6 +34,7 @@ class Table(Source):
     body: list[Row]
     """The rows that hold anything, without comments or empty cells at their ends."""
     header: Row | None = None
+    roster: Roster = NOBODY
     separator: str = ""
     """Empty if the cells did not come from text."""
     comments: Sequence[str] = ()
@@ -40,12 +45,13 @@ class Table(Source):
 
     @cached_property
     def width(self) -> int:
-        return max(usual_width(self.body), len(self.header.cells) if self.header else 0)
+        widths = Counter(len(row.cells) for row in self.body[-1000:])
+        usual = max(widths, key=lambda width: (widths[width], width))
+        return max(usual, len(self.header.cells) if self.header else 0)
 
     @cached_property
     def titles(self) -> list[str]:
-        given = self.header.cells if self.header else []
-        return given + [""] * (self.width - len(given))
+        return ((self.header.cells if self.header else []) + [""] * self.width)[: self.width]
 
     @cached_property
     def roles(self) -> list[Role]:
@@ -80,11 +86,14 @@ class Table(Source):
     def repeats(self, n: int) -> bool:
         return len(set(self.column(n))) < len(self.body)
 
-    def row(self, row: Row) -> Source:
-        return self.at(f"{'line' if self.separator else 'row'} {row.line}")
+    def row(self, n: int) -> Source:
+        return self.at(f"{'line' if self.separator else 'row'} {self.body[n].line}")
 
-    def only(self, rows: Iterable[int]) -> "Table":
+    def only(self, rows: Places) -> "Table":
         return replace(self, body=[self.body[n] for n in rows])
+
+    def told(self, **options: Any) -> "Table":
+        return replace(self, hints=replace(self.hints, **options))
 
     def headed(self) -> "Table":
         """The reading in which the first row is the header."""
@@ -94,7 +103,7 @@ class Table(Source):
         """For a first row that may be either."""
         if self.hints.header is None:
             doubt = f"{quote(' '.join(self.body[0].cells[:20]))} may be {readings}"
-            raise self.row(self.body[0]).ask(doubt, "--header", "--no-header")
+            raise self.row(0).ask(doubt, "--header", "--no-header")
         return self.headed() if self.hints.header else self
 
     def has_numbered_top(self, *, over_decimals: bool = False) -> bool:
@@ -103,70 +112,51 @@ class Table(Source):
         numbered = not self.header and len(self.body) > 1 and first[0] == "0" and is_counter(first)
         return numbered and (not over_decimals or any(all("." in c for c in b) for b in below))
 
-    def numbers(
-        self,
-        columns: Sequence[int],
-        owner: Callable[[int, int], str] | None = None,
-        gaps: bool = False,
-    ) -> Floats:
-        """Those columns of the body. `owner` names the agent of a row and column, for errors."""
-
+    def numbers(self, used: Places, owner: Owner | None = None, gaps: bool = False) -> Floats:
         def place(row: int, n: int) -> Source:
-            return self.row(self.body[row]).at(owner(row, n) if owner else f"column {n + 1}")
+            return self.row(row).at(owner(row, n) if owner else f"column {n + 1}")
 
-        width, last, cells = self.width, max(columns), list[str]()
+        width, padded, cells = self.width, gaps and self.separator != SPACE, list[str]()
+        needed = 0 if padded else max(used) + 1
         for n, (_, given) in enumerate(self.body):
-            given = (
-                given + [""] * (width - len(given)) if gaps and self.separator != SPACE else given
-            )
-            if not last < len(given) <= width:
-                fault = f"the row has {count(len(given), 'cell')} where the table has {width}."
-                raise place(n, min(len(given), width - 1)).error(fault, "Give every row as many.")
-            cells += map(given.__getitem__, columns)
+            if not needed <= (size := len(given)) <= width:
+                fault = f"the row has {count(size, 'cell')} where the table has {width}."
+                raise place(n, min(size, width - 1)).error(fault, "Give every row as many.")
+            cells += map((given + [""] * (width - size) if padded else given).__getitem__, used)
         absent = [n for n, cell in enumerate(cells) if NO_READING.fullmatch(cell)] if gaps else []
         for n in absent:
             cells[n] = "0"
         # Files with semicolons come from places where 1.234 is over a thousand.
-        unsure, size = ",." if self.separator == ";" else ",", len(columns)
-        numbers = parse_numbers(
-            cells, self.hints.decimal, lambda n: place(n // size, columns[n % size]), unsure
-        )
-        numbers[absent] = np.nan
-        return numbers.reshape(len(self.body), size)
+        unsure, mark, dim = ",." if self.separator == ";" else ",", self.hints.decimal, len(used)
+        numbers = parse_numbers(cells, mark, lambda n: place(n // dim, used[n % dim]), unsure)
+        numbers[absent] = float("nan")
+        return numbers.reshape(-1, dim)
 
-    def chosen(self, option: str, wanted: Sequence[str] | None) -> list[int]:
+    def chosen(self, option: str) -> list[int]:
         """The columns that an option names: by their titles or else, all alike, by number."""
-        found = []
-        for spelling in (str, key) if wanted else ():
-            titles = list(map(spelling, self.titles))
-            if all(titles.count(spelling(name)) == 1 and spelling(name) for name in wanted or ()):
-                found = [titles.index(spelling(name)) for name in wanted or ()]
-                break
-        for name in (wanted or ())[len(found) :]:
-            numbered = 1 <= (number := whole(name) or 0) <= self.width
-            if not numbered and self.titles.count(name) != 1:
-                titled = f": {self.names(range(self.width))}" if self.header else ", untitled"
-                fault = f"{option} names {quote(name)}, but it has {count(self.width, 'column')}"
-                raise self.error(f"{fault}{titled}. Give a title or a number from 1.")
-            found.append(number - 1 if numbered else self.titles.index(name))
-        if len(set(found)) < len(found):
+        given = getattr(self.hints, option[2:].replace("-", "_"))
+        wanted, titled = [given] if isinstance(given, str) else given or [], dict[str, int]()
+        for spelt in (key, str) if wanted else ():
+            titles = [spelt(title) or None for title in self.titles]
+            titled |= {w: titles.index(spelt(w)) for w in wanted if titles.count(spelt(w)) == 1}
+        numbered = {w: n - 1 for w in wanted if 1 <= (n := whole(w) or 0) <= self.width}
+        found = titled if titled.keys() >= {*wanted} else titled | numbered
+        for name in (name for name in wanted if name not in found):
+            fault = f"{option} names {quote(name)}, but it has {count(self.width, 'column')}:"
+            raise self.error(fault, f"{self.names(range(self.width))}. Give a title or a number.")
+        if len({*found.values()}) < len(wanted):
             raise self.error(f"{option} names one column twice. Name it once.")
-        return found
+        return [found[name] for name in wanted]
 
-    def chosen_ids(self) -> list[int]:
-        return self.chosen("--id-column", [self.hints.id_column] if self.hints.id_column else ())
-
-    def coordinates(self, taken: Sequence[int]) -> list[int]:
+    def coordinates(self, taken: Places) -> list[int]:
         """The columns that hold an agent's numbers, apart from those `taken` as ids or times."""
-        if self.hints.columns:
-            return self.chosen("--columns", self.hints.columns)
-        others = [n for n in range(self.width) if n not in taken]
+        if not (others := [n for n in range(self.width) if n not in taken]):
+            raise self.error("it has no column of numbers. Add one.")
         numeric = [n for n in others if self.roles[n] not in (Role.TEXT, Role.EMPTY)]
-        found = [n for n in numeric if not (n < LABELS or self.header) or not self._is_label(n)]
+        found = [n for n in numeric if not ((n < LABELS or self.header) and self._is_label(n))]
         if taken and not self.header and found[:1] == [0] and self.counts_rows(0):
             self.roles[found.pop(0)] = Role.INDEX
-        if not others:
-            raise self.error("it has no column of numbers. Add one.")
+        found = self.chosen("--columns") or found
         return found or [n for n in numeric if not self.holds_words(n)] or numeric or others
 
     def _is_label(self, n: int) -> bool:
@@ -181,36 +171,29 @@ class Table(Source):
             return bool(ONLY_ID.fullmatch(title)) or self.holds_words(n)
         return role is Role.INDEX or (not self.header and self.is_unix_time(n))
 
-    def names(self, columns: Sequence[int]) -> str:
-        if len(columns) > 2 and not self.header and columns[-1] - columns[0] == len(columns) - 1:
-            return f"columns {columns[0] + 1} to {columns[-1] + 1:,}"
-        shown = [
-            quote(self.titles[n]) if self.titles[n] else f"column {n + 1}" for n in columns[:6]
-        ]
-        return ", ".join(shown) + (f" and {len(columns) - 6:,} more" if len(columns) > 6 else "")
+    def own_titles(self, used: Places) -> tuple[str, ...]:
+        """None for pandas' 0, 1, 2, which tell nothing."""
+        titles = tuple(self.titles[n] for n in used) if self.header else ()
+        return () if all(title in ("", str(n)) for n, title in enumerate(titles)) else titles
 
-    def describe(self, how: str, uses: Mapping[str, Sequence[int]]) -> None:
+    def names(self, used: Places) -> str:
+        if len(used) > 2 and not self.header and used[-1] - used[0] == len(used) - 1:
+            return f"columns {used[0] + 1} to {used[-1] + 1:,}"
+        return listing([quote(t) if (t := self.titles[n]) else f"column {n + 1}" for n in used], 6)
+
+    def describe(self, how: str, uses: Mapping[str, Places]) -> None:
         """The one line that says which columns were used for what, and which were left out."""
         parts = [how, *(f"{use} in {self.names(found)}" for use, found in uses.items() if found)]
         rest = sorted(set(range(self.width)).difference(*uses.values()))
-        left = listing([f"{self.names([n])} ({self.roles[n].value})" for n in rest], 6)
+        left = listing([f"{self.names([n])} ({self.roles[n].value[0]})" for n in rest], 6)
         self.note("; ".join(parts) + (f"; left out {left}." if rest else "."))
 
-    def either(self, option: str, *readings: Sequence[int], otherwise: str = "") -> InputError:
+    def either(self, option: str, *readings: Places, advice: str = "") -> InputError:
         """The refusal of a table whose ids or ends may be in other columns, which shows both."""
         what, shown, ways = "a link's ends" if option == "--ends" else "the ids", [], []
-        for columns in readings:
-            cells = [quote(" ".join(self.column(n)[row] for n in columns)) for row in (0, -1)]
-            shown.append(f"in {self.names(columns)} ({cells[0]} … {cells[1]})")
-            titled = all(re.fullmatch(r"[\w.-]+", self.titles[n]) for n in columns)
-            ways.append(
-                " ".join([option, *(self.titles[n] if titled else str(n + 1) for n in columns)])
-            )
-        return self.error(
-            f"{what} may be {', or '.join(shown)}. Say which with {' or '.join(ways)}.", otherwise
-        )
-
-
-def usual_width(rows: Sequence[Row]) -> int:
-    widths = Counter(len(row.cells) for row in rows[-1000:])
-    return max(widths, key=lambda width: (widths[width], width))
+        for used in readings:
+            cells = [quote(" ".join(self.column(n)[row] for n in used)) for row in (0, -1)]
+            shown.append(f"in {self.names(used)} ({cells[0]} … {cells[1]})")
+            titled = all(re.fullmatch(r"[\w.-]+", self.titles[n]) for n in used)
+            ways.append(option + "".join(f" {self.titles[n] if titled else n + 1}" for n in used))
+        return self.ask(f"{what} may be {', or '.join(shown)}", *ways, *filter(None, [advice]))

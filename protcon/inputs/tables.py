@@ -5,7 +5,7 @@ import json
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -13,23 +13,19 @@ from typing import Any
 import numpy as np
 
 from protcon.inputs.cells import split_text, table_of
+from protcon.inputs.files import read_content
 from protcon.inputs.headers import find_header
-from protcon.inputs.hints import Hints
 from protcon.inputs.numerals import is_counter, is_number, is_word
 from protcon.inputs.roles import role_of_title, titled_ends
 from protcon.inputs.roster import Roster
-from protcon.inputs.source import Source, quote
-from protcon.inputs.table import Row, Table
-from protcon.inputs.text import read_content
-from protcon_core.limits import MAX_DIM, MAX_LINKS, MAX_TEXT_BYTES
-
-NOBODY = Roster(())
-"""For a file that is read before the graph is known."""
+from protcon.inputs.source import Hints, Source, quote
+from protcon.inputs.table import NOBODY, Row, Table
+from protcon_core.limits import MAX_DIM, MAX_LINKS, MAX_SIMULATED_AGENTS, MAX_TEXT_BYTES
 
 
 @contextmanager
 def uncollected() -> Iterator[None]:
-    """Rows form no cycles, and searching a million new ones for any takes most of the time."""
+    """Rows form no cycles, and searching a million new ones for any takes a third of the time."""
     restore = gc.enable if gc.isenabled() else gc.disable
     gc.disable()
     try:
@@ -43,57 +39,41 @@ def opened(given: Any, what: str, hints: Hints, notes: list[str]) -> tuple[Sourc
     if not isinstance(given, str | os.PathLike):
         return Source(what, hints, notes), given
     content = read_content(source := Source(os.fspath(given), hints, notes, stored=True))
-    if isinstance(content, str) and re.match(r"\s*(//[^\n]*\n\s*)*[\[{]", content):
-        content = _parse_json(content, source)
-    return source, content
+    is_json = isinstance(content, str) and re.match(r"\s*(//[^\n]*\n\s*)*[\[{]", content)
+    return source, _parse_json(content, source) if is_json else content
 
 
-def find_table(
-    source: Source, content: Any, roster: Roster = NOBODY, most: int = MAX_DIM
-) -> Table | None:
+def find_table(source: Source, content: Any, roster: Roster = NOBODY) -> Table | None:
     """The table in text, a sheet, a DataFrame or JSON records. None for arrays and mappings."""
     if isinstance(content, str):
-        content = split_text(content, source, most)
+        content = split_text(content, source, MAX_SIMULATED_AGENTS if roster is NOBODY else MAX_DIM)
         if content.comma_in_doubt and _commas_are_decimal(content, roster):
             source.note("its commas were read as decimal marks.")
             rows = [Row(line, [",".join(cells)]) for line, cells in content.body]
-            content = replace(content, body=rows, hints=replace(source.hints, decimal="comma"))
+            content = replace(content, body=rows).told(decimal="comma")
     if isinstance(content, Table):
-        return find_header(content, roster.find)
-    if hasattr(content, "iloc"):
-        return _from_frame(source, content.to_frame() if content.ndim == 1 else content, roster)
-    return _from_json(source, content, roster)
+        return find_header(replace(content, roster=roster))
+    table = (_from_frame if hasattr(content, "iloc") else _from_json)(source, content, roster)
+    return table and replace(table, roster=roster)
 
 
-def as_table(source: Source, content: Any, roster: Roster = NOBODY, most: int = MAX_DIM) -> Table:
+def as_table(source: Source, content: Any, roster: Roster = NOBODY) -> Table:
     """The same where arrays and mappings are tables too."""
-    if table := find_table(source, content, roster, most):
+    if table := find_table(source, content, roster):
         return table
     if isinstance(content, Mapping):
-        return _titled(source, ["id"], map(_flat, content.items()))
+        return table_of(source, map(_flat, content.items()), ["id"])
     if isinstance(content, np.ndarray) and content.ndim:
         source.limit(len(content), 2 * MAX_LINKS, "rows")
         source.limit(content.size, MAX_TEXT_BYTES // 8, "cells")
-        content = content.tolist()
-    if not isinstance(content, list | tuple):
+    elif not isinstance(content, list | tuple):
         raise source.error(f"it is of type {type(content).__name__}. Give a table or a file.")
-    return table_of(source, map(_flat, content))
-
-
-def _titled(source: Source, titles: Sequence[Any], rows: Any, index: Any = None) -> Table:
-    """`index` labels the rows, and becomes a first column with no title."""
-    if index is not None:
-        titles, rows = ["", *titles], ([i, *row] for i, row in zip(index, rows, strict=True))
-    # The dot keeps the header's empty cells from being trimmed.
-    table = table_of(source, [[*titles, "."], *rows], start=0)
-    if len(table.body) < 2:
-        raise source.error("it has no rows. Check how it was made.")
-    table.body[0].cells.pop()
-    return table.headed()
+    return replace(table_of(source, map(_flat, content)), roster=roster)
 
 
 def _from_frame(source: Source, frame: Any, roster: Roster) -> Table:
     """A DataFrame, with its index unless that only counts the rows or names no agent."""
+    frame = frame.to_frame() if frame.ndim == 1 else frame
     index, labels = frame.index, [str(label) for label in frame.index]
     counted = type(index).__name__ == "RangeIndex" and is_counter(labels, [0])
     ids = not roster.agents or roster.found_in([*labels, *map(str, frame.columns)])
@@ -103,7 +83,7 @@ def _from_frame(source: Source, frame: Any, roster: Roster) -> Table:
     if counted and type(frame.columns).__name__ == "RangeIndex":
         return table_of(source, rows)
     dropped = named or counted or (index.dtype.kind in "iuO" and not ids)
-    return _titled(source, list(frame.columns), rows, None if dropped else labels)
+    return table_of(source, rows, list(frame.columns), None if dropped else labels)
 
 
 def _from_json(source: Source, data: Any, roster: Roster) -> Table | None:
@@ -115,34 +95,29 @@ def _from_json(source: Source, data: Any, roster: Roster) -> Table | None:
         if "schema" in data:
             return _from_json(source, rows, roster)
         if isinstance(titles, list) and (index or "columns" in data):
-            return _titled(source, titles, map(_flat, rows), index)
+            return table_of(source, map(_flat, rows), titles, index)
     kinds = set(map(type, items)) if isinstance(items, list) else set()
+
+    def rowness(keys: list[str]) -> tuple[bool, bool, bool, int]:
+        """How much these keys look like the labels of rows, and not like titles of columns."""
+        titles = titled_ends(keys) or 2 * sum(map(bool, map(role_of_title, keys))) >= len(keys)
+        return roster.is_listed_by(keys), not titles, not any(map(is_word, keys[:50])), len(keys)
+
     if kinds == {list} and keys and not roster.found_in(keys) and len(set(map(len, items))) == 1:
         heads = ([*map(str, item[: len(roster.everyone) + 1])] for item in items[:9])
-        if _are_titles(keys, 0) or any(map(roster.is_listed_by, heads)):
-            return _titled(source, keys, zip(*items, strict=True))
+        if not rowness(keys)[1] or any(map(roster.is_listed_by, heads)):
+            return table_of(source, zip(*items, strict=True), keys)
     if kinds != {dict}:
         named = kinds == {list} and not keys and str in map(type, items[-1][:50])
         return table_of(source, map(_flat, items)) if named else None
     fields = list(dict.fromkeys(field for item in items for field in item))
     if len(fields) * len(items) > 100 * sum(map(len, items)) + 10**6:
         raise source.error("its objects differ in their fields. Give all the same.")
-
-    def rowness(keys: list[str]) -> tuple[bool, bool, bool, int]:
-        """How much these keys look like the labels of rows, and not like titles of columns."""
-        wordy = any(map(is_word, keys[:50]))
-        return roster.is_listed_by(keys), not _are_titles(keys, 1), not wordy, len(keys)
-
     if keys and rowness([*map(str, fields)]) >= rowness(keys):
-        return _titled(source, keys, ([item.get(f) for item in items] for f in fields), fields)
+        return table_of(source, ([item.get(f) for item in items] for f in fields), keys, fields)
     titles = [field for field in fields for _ in _flat(items[0].get(field))]
     records = (_flat([item.get(field) for field in fields]) for item in items)
-    return replace(_titled(source, titles, records, keys or None), unordered=True)
-
-
-def _are_titles(keys: list[str], spare: int) -> bool:
-    known = sum(map(bool, map(role_of_title, keys[:50])))
-    return bool(titled_ends(keys)) or 2 * known >= len(keys[:50]) + spare
+    return replace(table_of(source, records, titles, keys or None), unordered=True)
 
 
 def _commas_are_decimal(table: Table, roster: Roster) -> bool:
@@ -157,17 +132,14 @@ def _commas_are_decimal(table: Table, roster: Roster) -> bool:
     if (rows[1:] and not roster.agents) or any(len(c) == 1 or re.match(r"0\d", c[1]) for c in rows):
         return True
     doubt = f"{quote(','.join(table.body[-1].cells))} may be two numbers, or one"
-    raise table.row(table.body[-1]).ask(doubt, "--decimal point for two", "--decimal comma for one")
+    raise table.row(-1).ask(doubt, "--decimal point for two", "--decimal comma for one")
 
 
-def _flat(value: Any) -> list[Any]:
-    cells, pending = [], [value]
-    while pending:
-        if isinstance(item := pending.pop(), list | tuple | np.ndarray) and np.iterable(item):
-            pending.extend(reversed(item))
-        else:
-            cells.append(item)
-    return cells
+def _flat(value: Any, depth: int = 32) -> list[Any]:
+    if isinstance(value, np.ndarray):
+        return list(value.ravel().tolist())
+    nested = depth and isinstance(value, list | tuple)
+    return [cell for item in value for cell in _flat(item, depth - 1)] if nested else [value]
 
 
 def _parse_json(text: str, source: Source) -> Any:
@@ -182,10 +154,5 @@ def _parse_json(text: str, source: Source) -> Any:
     if len(lines) > 1 and all(re.fullmatch(r"\s*(\{.*\}|\[.*\])?\s*", line) for line in lines):
         # JSON Lines: a record a line.
         text = "[" + re.sub(r"(?<=[\]}])(?=[ \t]*\n)", ",", text.rstrip()) + "]"
-    with source.parsing("JSON, or it is nested too deeply"):
-        try:
-            return json.loads(text, object_pairs_hook=unique)
-        except json.JSONDecodeError as error:
-            advice = "JSON takes double quotes, no comments and no comma after the last item."
-            place = source.at(f"line {error.lineno}, column {error.colno}")
-            raise place.error(f"it is not valid JSON: {error.msg}.", advice) from None
+    with source.parsing("JSON, which takes double quotes, no comments and no trailing comma"):
+        return json.loads(text, object_pairs_hook=unique)

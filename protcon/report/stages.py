@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protcon.inputs.events import load_events
-from protcon.inputs.hints import Hints
+from protcon.inputs.source import Hints
 from protcon.records.result import Result
 from protcon.scenarios.saving import EVENTS
 from protcon.scenarios.script import make_stages

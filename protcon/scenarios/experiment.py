@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from protcon.inputs.events import Event, load_events
-from protcon.inputs.hints import Hints
 from protcon.inputs.roster import Roster
+from protcon.inputs.source import Hints
 from protcon.inputs.values import load_counts
 from protcon.progress import Observer
 from protcon.records.trajectory import recorded_coordinates

@@ -7,7 +7,7 @@ from dataclasses import Field
 from pathlib import Path
 from typing import Any
 
-from protcon.inputs.hints import Hints
+from protcon.inputs.source import Hints, Source
 from protcon.scenarios import kinds
 from protcon_core.errors import InputError
 
@@ -55,10 +55,12 @@ def overridden(
 
 def _read(path: Path, encoding: str | None, kind_of: Mapping[str, kinds.Kind]) -> dict[str, Any]:
     # Every node imports this module for its options, and most never read a scenario.
-    from protcon.inputs.text import read_text
+    from protcon.inputs.files import read_content
     from protcon_core.planning.generators import is_generated
 
-    text = read_text(path, Hints(encoding=encoding), [])
+    text = read_content(Source(str(path), Hints(encoding=encoding)))
+    if not isinstance(text, str):
+        raise InputError(f"{path} holds arrays or sheets: not a scenario.")
     if len(text) > MAX_SCENARIO_CHARACTERS:
         raise InputError(f"{path} is over {MAX_SCENARIO_CHARACTERS >> 20} MiB: not a scenario.")
     try:

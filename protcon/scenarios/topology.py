@@ -4,10 +4,10 @@ import math
 import re
 from pathlib import Path
 
-from protcon.inputs.graphs import from_networkx, read_graph
-from protcon.inputs.hints import Hints
+from protcon.inputs.graphs import read_graph
 from protcon.inputs.matrix import read_matrix
 from protcon.inputs.positions import EARTH, read_positions
+from protcon.inputs.source import Hints
 from protcon.scenarios.scenario import Scenario
 from protcon_core.errors import InputError, listing
 from protcon_core.graph import Graph
@@ -49,8 +49,6 @@ def _source(scenario: Scenario, hints: Hints, notes: list[str], connected: bool)
         misspelt = re.fullmatch(r"[\w-]+(:[\dx.]+)+", source) and not Path(source).exists()
         if generators.is_generated(source) or misspelt:
             return generators.generate(source, scenario.seed, directed=bool(scenario.directed))
-    elif not hasattr(source, "iloc"):
-        return from_networkx(source, notes, weighted=weighted)
     return read_graph(source, scenario.directed, hints, notes, weighted=weighted)
 
 

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from protcon.inputs.hints import Hints
 from protcon.inputs.roster import Roster
 from protcon.inputs.series import Series, load_series
-from protcon.inputs.values import titled_values
+from protcon.inputs.source import Hints
+from protcon.inputs.values import read_values
 from protcon.scenarios.scenario import Scenario
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError
@@ -30,7 +30,7 @@ def load_values(
     ):
         # The agents have an order of their own, which gives no place to those left out.
         left_out = ()
-    values, titles = titled_values(source, Roster(agents, scenario.missing, left_out), hints, notes)
+    values, titles = read_values(source, Roster(agents, scenario.missing, left_out), hints, notes)
     _require_dim(scenario, values.shape[1])
     return values, titles
 

@@ -1,7 +1,7 @@
 import pytest
 
 from protcon.inputs.graphs import read_graph
-from protcon.inputs.hints import Hints
+from protcon.inputs.source import Hints
 from protcon_core.errors import InputError
 
 

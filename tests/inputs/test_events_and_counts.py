@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from protcon.inputs.events import load_events
-from protcon.inputs.hints import Hints
 from protcon.inputs.roster import Roster
+from protcon.inputs.source import Hints
 from protcon.inputs.values import load_counts
 from protcon_core.errors import InputError
 

@@ -9,9 +9,10 @@ import openpyxl
 import pytest
 import scipy.io
 
-from protcon.inputs import binary
+from protcon.inputs import files
 from protcon.inputs.graphs import read_graph
-from protcon.inputs.hints import Hints
+from protcon.inputs.roster import Roster
+from protcon.inputs.source import Hints
 from protcon.inputs.values import read_values
 from protcon_core.errors import InputError
 from protcon_core.graph import Graph
@@ -44,7 +45,7 @@ def matlab(**variables):
 
 
 def values(path):
-    return read_values(path, "ab", None, Hints(), []).ravel().tolist()
+    return read_values(path, Roster("ab"), Hints(), [])[0].ravel().tolist()
 
 
 def test_damaged_matlab_array_is_refused_before_scipy_crashes_on_it(saved):
@@ -104,9 +105,9 @@ def test_unusable_file_is_refused_with_its_cause(saved, content, cause):
     ids=["zipped", "far-off cells", "mat"],
 )
 def test_limit_holds_for_what_a_small_file_unpacks_to(saved, monkeypatch, content):
-    monkeypatch.setattr(binary, "MAX_TEXT_BYTES", 2**20)
+    monkeypatch.setattr(files, "MAX_TEXT_BYTES", 2**20)
     assert len(content) < 20_000
-    with pytest.raises(InputError, match="unpacks to more than the limit of 1 MiB"):
+    with pytest.raises(InputError, match="bytes or more, and the limit is 1 MiB"):
         values(saved(content))
 
 

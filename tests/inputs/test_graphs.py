@@ -3,8 +3,8 @@ import json
 import networkx as nx
 import pytest
 
-from protcon.inputs.graphs import from_networkx, read_graph
-from protcon.inputs.hints import Hints
+from protcon.inputs.graphs import read_graph
+from protcon.inputs.source import Hints
 from protcon_core.errors import InputError
 from protcon_core.graph import Graph
 
@@ -223,9 +223,11 @@ def test_bad_graph_is_refused_with_its_cause(read, content, cause):
 def test_networkx_graph_keeps_its_order():
     graph = nx.MultiGraph([(10, "b"), ("b", (0, 1)), ("b", 10)])
     graph.add_node(2)
-    assert from_networkx(graph, []) == Graph(("10", "b", "(0, 1)", "2"), ((0, 1), (1, 2)), False)
+    assert read_graph(graph, None, Hints(), []) == Graph(
+        ("10", "b", "(0, 1)", "2"), ((0, 1), (1, 2)), False
+    )
 
 
 def test_networkx_nodes_with_the_same_text_are_refused():
     with pytest.raises(InputError, match="two nodes have the id '1'"):
-        from_networkx(nx.Graph([(1, "1")]), [])
+        read_graph(nx.Graph([(1, "1")]), None, Hints(), [])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from protcon.inputs.hints import Hints
 from protcon.inputs.matrix import read_matrix
+from protcon.inputs.source import Hints
 from protcon_core.errors import InputError
 
 MATRIX = [[0.25, 0.75], [1, 0]]

@@ -1,7 +1,7 @@
 import pytest
 
-from protcon.inputs.hints import Hints
 from protcon.inputs.positions import read_positions
+from protcon.inputs.source import Hints
 from protcon_core.errors import InputError
 
 POINTS = [[0.5, 2], [3, 4], [5, -6]]

@@ -5,10 +5,10 @@ import pytest
 
 import protcon
 from protcon.inputs.graphs import read_graph
-from protcon.inputs.hints import Hints
 from protcon.inputs.positions import read_positions
 from protcon.inputs.roster import Roster
-from protcon.inputs.values import titled_values
+from protcon.inputs.source import Hints
+from protcon.inputs.values import read_values
 from protcon_core.errors import InputError
 
 RING = {"12", "23", "34", "14"}
@@ -28,7 +28,7 @@ def links(saved):
 def values(saved):
     def read(content, notes=None, **hints):
         roster, notes = Roster(AGENTS, None, ()), [] if notes is None else notes
-        found, titles = titled_values(saved(content), roster, Hints(**hints), notes)
+        found, titles = read_values(saved(content), roster, Hints(**hints), notes)
         return found.T.tolist(), titles
 
     return read
@@ -184,7 +184,7 @@ def test_one_table_gives_both_positions_and_values(saved):
     ],
 )
 def test_dataframes_stand_for_files(frame):
-    found, _ = titled_values(frame, Roster("abc", None, ()), Hints(), [])
+    found, _ = read_values(frame, Roster("abc", None, ()), Hints(), [])
     assert found.tolist() == [[5], [6], [7]]
 
 

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from protcon.inputs.graphs import read_graph
-from protcon.inputs.hints import Hints
 from protcon.inputs.roster import Roster
 from protcon.inputs.series import load_series
+from protcon.inputs.source import Hints
 from protcon_core.errors import InputError
 
 NAMED, NUMBERED = ("a", "b"), ("0", "1")

@@ -5,13 +5,17 @@ from pathlib import Path
 
 import pytest
 
-from protcon.inputs import binary
-from protcon.inputs.hints import Hints
-from protcon.inputs.text import read_text
+import protcon
+from protcon.inputs.files import read_content
+from protcon.inputs.source import Hints, Source
 from protcon_core.errors import InputError
 from protcon_core.limits import MAX_TEXT_BYTES
 
 TEXT = "Zürich,1\nGröße,2\n"
+
+
+def read_text(path, hints, notes):
+    return read_content(Source(str(path), hints, notes))
 
 
 @pytest.mark.parametrize(
@@ -55,9 +59,9 @@ def test_xml_declares_its_own_encoding(saved):
 
 
 @pytest.mark.parametrize("hint", [{"encoding": "base64"}, {"decimal": ","}, {"layout": "row"}])
-def test_unknown_hint_is_refused(hint):
+def test_unknown_hint_is_refused(saved, hint):
     with pytest.raises(InputError, match=f"--{next(iter(hint))}"):
-        Hints(**hint)
+        protcon.plan(graph=saved("1 2\n"), **hint)
 
 
 def test_gzip_is_unpacked(saved):
@@ -96,11 +100,11 @@ def test_missing_file_and_folder_are_told_apart(tmp_path):
 def test_file_past_the_limit_is_refused(saved):
     path = saved("")
     os.truncate(path, MAX_TEXT_BYTES + 1)
-    with pytest.raises(InputError, match="limit of 256 MiB"):
+    with pytest.raises(InputError, match="limit is 256 MiB"):
         read_text(path, Hints(), [])
 
 
 def test_limit_holds_for_what_gzip_unpacks_to(saved, monkeypatch):
-    monkeypatch.setattr(binary, "MAX_TEXT_BYTES", 1000)
+    monkeypatch.setattr("protcon.inputs.files.MAX_TEXT_BYTES", 1000)
     with pytest.raises(InputError, match="limit"):
         read_text(saved(gzip.compress(b"1 2\n" * 1000)), Hints(), [])

@@ -5,8 +5,9 @@ import sys
 import numpy as np
 import pytest
 
-from protcon.inputs.hints import Hints
 from protcon.inputs.numerals import parse_value
+from protcon.inputs.roster import Roster
+from protcon.inputs.source import Hints
 from protcon.inputs.values import read_value, read_values
 from protcon_core.errors import InputError
 
@@ -15,7 +16,7 @@ VALUES = [[1.5, -2], [3, 4.25], [1234.5, 6]]
 
 
 def in_memory(values, agents, missing):
-    return read_values(values, agents, missing, Hints(), [])
+    return read_values(values, Roster(agents, missing), Hints(), [])[0]
 
 
 def npy(array):
@@ -28,7 +29,7 @@ def npy(array):
 def read(saved):
     def read(content, agents=NAMED, missing=None, ignore=(), **hints):
         path = saved(content)
-        return read_values(path, agents, missing, Hints(**hints), [], ignore=ignore).tolist()
+        return read_values(path, Roster(agents, missing, ignore), Hints(**hints), [])[0].tolist()
 
     return read
 
@@ -173,7 +174,7 @@ def test_option_meant_for_another_file_leaves_a_plain_file_alone(read, hints):
         ("O 1.5\n1 2.5\n2 3.5\n", NUMBERED, "line 1: 'O' is not an agent"),
         ("0 1.5\n1 2.5\n1 3.5\n", NUMBERED, "line 3: agent 1 stands twice"),
         ("1 1.5\n2 2.5\n3 3.5\n", NAMED, "line 1: '1' is not an agent"),
-        ("0 1.5 2\n1 2.5 3\n", NUMBERED, "--ids, or --layout columns"),
+        ("0 1.5 2\n1 2.5 3\n", NUMBERED, "--ids or --layout columns"),
         ('a,1\nb,"2\nc,3\n', NAMED, "line 2: a quoted cell is not closed"),
         ("1.5\n2.5\n", NAMED, "2 rows of 1 cell and no ids, but the graph has 3 agents"),
         ("id,x\n", NAMED, "no row of numbers"),
@@ -182,7 +183,7 @@ def test_option_meant_for_another_file_leaves_a_plain_file_alone(read, hints):
         ('{"a": 1, "b": null, "c": 3}', NAMED, "agent b: NaN or null"),
         ('{"a": 1, "b": [1, 2], "c": 3}', NAMED, "agent b has 2 coordinates and agent a has 1"),
         ('[1, "2", 3]', NAMED, "agent b: '2' is not a number"),
-        ("[1,\n2,\n3,]", NAMED, "line 3.*not valid JSON"),
+        ("[1,\n2,\n3,]", NAMED, "not valid JSON.*line 3"),
         ("[" * 100_000, NAMED, "nested too deeply"),
         (npy(np.array([1, "a", None], object)), NAMED, "pickled"),
         (npy(np.ones(3, complex)), NAMED, "complex"),
@@ -217,7 +218,7 @@ def test_agents_left_out_of_the_graph_are_dropped(read, content):
 
 def test_notes_say_what_was_skipped_and_how_rows_were_matched(saved):
     notes = []
-    read_values(saved("My readings\n1.5 3 5\n2 4 6\n"), NAMED, None, Hints(), notes)
+    read_values(saved("My readings\n1.5 3 5\n2 4 6\n"), Roster(NAMED), Hints(), notes)[0]
     assert "line 1 ('My readings')" in notes[0]
     assert "one column an agent, in the order a, b, c" in notes[1]
 

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 from protcon.inputs.graphs import read_graph
-from protcon.inputs.hints import Hints
 from protcon.inputs.positions import read_positions
 from protcon.inputs.roster import Roster
 from protcon.inputs.series import load_series
-from protcon.inputs.values import titled_values
+from protcon.inputs.source import Hints
+from protcon.inputs.values import read_values
 from protcon_core.errors import InputError
 from tests.inputs import writers
 
@@ -36,7 +36,7 @@ def graph(path, hints, case):
 
 
 def values(path, hints, case):
-    return same_numbers(*titled_values(path, Roster(case.agents, None, ()), hints, []), case)
+    return same_numbers(*read_values(path, Roster(case.agents, None, ()), hints, []), case)
 
 
 def series(path, hints, case):
