@@ -38,8 +38,7 @@ def table_listing(table: Table, said: bool | None, weighted: bool) -> Listing:
         return square
     check_counts(table, listed=len(table.body))
     # A row of one cell is an agent with no link, unless it is the title.
-    titled = len(table.body[0].cells) == 1 < table.width and not table.header
-    if titled:
+    if titled := len(table.body[0].cells) == 1 < table.width and not table.header:
         table.note(f"skipped line {table.body[0].line} as a title.")
     lone = replace(table, body=[row for row in table.body[titled:] if len(row.cells) == 1])
     if not (body := [row for row in table.body if len(row.cells) > 1]):

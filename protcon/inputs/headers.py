@@ -14,9 +14,8 @@ def find_header(table: Table) -> Table:
     rows, start = table.body, _Top(table).first_data_row()
     header = _best_header(table := replace(table, body=rows[start:]), rows[:start])
     if titles := [row for row in rows[:start] if row is not header]:
-        more = f" and {count(len(titles) - 1, 'more line')}" if len(titles) > 1 else ""
-        shown = quote(" ".join(titles[0].cells[:20]))
-        table.note(f"skipped line {titles[0].line} ({shown}){more} as a title.")
+        first = f"line {titles[0].line} ({quote(' '.join(titles[0].cells[:20]))})"
+        table.note(f"skipped {count(len(titles), 'line')} as a title, from {first}.")
     # Files joined end to end repeat their header.
     repeat = header.cells if header and any(map(is_word, header.cells)) else None
     body = [row for row in table.body if row.cells != repeat] or rows[-1:]

@@ -19,7 +19,7 @@ from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, listing
 
 _TURNS = "it may have one row or one column an agent", "--layout rows", "--layout columns"
-_NO_IDS = "If these are no ids, use --no-ids."
+_NO_IDS, _SOME = "If these are no ids, use --no-ids.", "Or choose with --columns."
 _STEP = re.compile(r"(time(stamp)?|date(time)?|coord(inate)?|dim(ension)?|agent|node|id)(_\D*)?")
 Ids = IntEnum("Ids", "NO PERHAPS FOREIGN SOME ALL")
 """How surely a line of cells holds the agents' ids. FOREIGN ones are ids, but no agent's."""
@@ -138,7 +138,7 @@ def _id_row(table: Table) -> tuple[Ids, Table, list[int]]:
     hints, roster, turned = table.hints, table.roster, table.hints.layout == "columns"
     below = table if table.header or len(table.body) < 2 else table.headed()
     titles, margin = below.titles, below.having(Role.TIME, Role.INDEX, Role.TEXT, Role.EMPTY)
-    margin += [n for n in below.having(Role.ID) if key(titles[n]) == "id"]
+    margin += [n for n in below.having(Role.ID) if key(titles[n]) == "id" or below.holds_words(n)]
     # A first column of any name that rises from row to row counts the steps.
     stepped = is_word(titles[0]) and titles[2:] and roster.is_listed_by(titles[1:])
     stepped = stepped and min(_steps(below.column(0))) > 0
@@ -175,7 +175,7 @@ def _match(table: Table, series: bool) -> Layout:
     sure = top > Ids.PERHAPS or not rows_fit or hints.layout == "columns"
     if top >= max(down, Ids.PERHAPS) if series else top > down and sure:
         where = table.at(f"line {(below.header or table.body[0]).line}")
-        cells, advice = [below.titles[n] for n in across], _NO_IDS * (top is Ids.PERHAPS)
+        cells, advice = [below.titles[n] for n in across], _NO_IDS if top is Ids.PERHAPS else _SOME
         names = roster.identify(cells, lambda n: where.at(f"column {across[n] + 1}"), advice)
         return Layout(below, names, across=across)
     if table.header is None:

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from protcon.inputs.cells import split_text
 from protcon.inputs.links import Link, Listing, check_counts
 from protcon.inputs.numerals import check_numbers, is_counter, is_number, is_word, whole
 from protcon.inputs.roles import titled_ends
 from protcon.inputs.roster import Roster
 from protcon.inputs.source import Hints, Source, quote
 from protcon.inputs.table import LABELS, Row, Table
-from protcon.inputs.tables import find_table, opened, uncollected
+from protcon.inputs.tables import find_table, opened
 from protcon.inputs.values import as_floats
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, listing
@@ -153,14 +152,11 @@ def _size(shape: Any, source: Source, most: int) -> int:
     return int(shape[0])
 
 
-@uncollected()
 def read_matrix(given: Any, hints: Hints, notes: list[str]) -> Floats:
     """L, a square of finite numbers. Whether it is stochastic is the planner's question."""
     source, content = opened(given, "matrix", hints, notes)
     if isinstance(content, str) and re.match(MARKET, content):
         content = _parse_market(content, source)
-    elif isinstance(content, str):
-        content = split_text(content, source, MAX_AGENTS)
     if table := find_table(source, content):
         table, columns, _ = _find_square(table) or (table, list(range(table.width)), None)
         if columns != sorted(columns):

@@ -21,8 +21,6 @@ from protcon_core.arrays import Floats
 from protcon_core.errors import listing
 from protcon_core.limits import MAX_MAGNITUDE
 
-_ABSENT = "An agent with no reading may have empty cells."
-
 
 class Series(NamedTuple):
     readings: Floats
@@ -61,10 +59,10 @@ def _of_array(source: Source, content: Any, roster: Roster) -> Floats:
         fault = f"it has the shape {given.shape}, and needs (steps, agents[, dim]) for"
         advice = f"{count(len(roster.agents), 'agent')}. With one row an agent, use --layout rows."
         raise source.error(fault, advice)
-    array = roster.assemble(source, dict(zip(order, np.atleast_3d(array), strict=True)), _ABSENT)
-    for step, agent, _ in np.argwhere(abs(array) > MAX_MAGNITUDE):
+    array = roster.assemble(source, dict(zip(order, np.atleast_3d(array), strict=True)))
+    for agent, step, _ in np.argwhere(abs(array) > MAX_MAGNITUDE)[:1]:
         where = source.at(f"step {step + 1}, agent {roster.agents[agent]}")
-        raise where.error(f"a reading is past the limit of ±{MAX_MAGNITUDE:g}. Correct it.")
+        raise where.error(f"a reading is infinite or past ±{MAX_MAGNITUDE:g}. Correct it.")
     if source.stored:
         source.note(f"{count(array.shape[1], 'step')} of readings.")
     return array.swapaxes(0, 1)
@@ -93,7 +91,7 @@ def _of_table(table: Table) -> Series:
         if used and not table.hints.layout and any(re.fullmatch(r"\D+", t) for t in times):
             advice = "Add a row for each step, or use --layout rows if each column is a step."
             raise table.error("it has one row an agent and no times.", advice)
-    readings = table.roster.assemble(table, given, _ABSENT).swapaxes(0, 1)
+    readings = table.roster.assemble(table, given, "Cells may be empty.").swapaxes(0, 1)
     if 1 < len(times) == len(set(times)):
         order = _time_order(times, table, when, ordered)
         readings, times = readings[order], [times[n] for n in order]

@@ -38,6 +38,7 @@ def test_a_labelled_matrix_keeps_its_names(saved, text):
         ",0,1,2\n0,0,1,0\n1,1,0,1\n2,0,1,0\n",
         "0,1,2\n0,1,0\n1,0,1\n0,1,0\n",
         "0,,1,0\n1,,0,1\n0,,1,0\n",
+        "Export\n,0,1,2\n0,0,1,0\n1,0,0,1\n2,0,0,0\n",
         "0 7 0\n7 0 2\n0 2 0\n",
     ],
 )
@@ -71,6 +72,8 @@ def test_a_square_list_of_weighted_links_stays_one(saved, text):
         (",a,b,c\na,0,1,0\nb,1,0,1\n", "adjacency matrix.*'c'"),
         (",a,b,c\na,0,1,0\nb,1,0,n/a\nc,0,1,0\n", "line 3.*'n/a'"),
         ("NaN,1,0,1\n1,0,1,0\n0,1,0,1\n1,0,1,0\n", "line 1.*'NaN' is not a finite"),
+        ("0;0,25;0;0\n1O.5;0;0,2;0\n0;0,2;0;7\n0;0;7;0\n", "line 2.*'1O.5'"),
+        ("nan 0 0 8\n0 0 3 0\n0 0 0 0\n0 6 0 0\n", "line 1.*'nan'"),
         ("0,1,n/a\n1,0,1\n0,1,0\n", "line 1.*'n/a'"),
     ],
 )

@@ -46,6 +46,8 @@ def read(saved):
         "edge [ source 1 target 2 ] edge [ source 2 target 1 ] edge [ source 10 target 2 ] ]",
         '{"nodes": [{"name": "10"}, {"name": "2"}, {"name": "1"}],'
         '"links": [{"source": 0, "target": 1}, {"source": 2, "target": 1}]}',
+        '{"nodes": [1, 2, 10], "edges": [[1, 2], [10, 2, 0.5]]}',
+        '*Vertices 3\n1 "10"\n2 "2"\n3 "1"\n*Edges\n1 2\n2 3\n',
         "[[1, 2], [2, 10]]",
     ],
 )
@@ -59,6 +61,7 @@ def test_every_spelling_gives_the_same_graph(read, content):
         "# Directed graph: x.txt\n# FromNodeId\tToNodeId\n1\t2\t0.5\n2\t3\t2\n3\t1\t1e-3\n",
         "% asym posweighted\n1 2 .5 99\n2 3 2 99\n3 1 .001 99\n",
         "Weight;Type;Target;Source\n0,5;Directed;2;1\n2;Directed;3;2\n0,001;Directed;1;3\n",
+        "*Vertices 3\n1 a\n2 a\n*Matrix\n0 .5 0\n0 0 2\n.001 0 0\n",
         "1 -> 2 1/2\n2 -> 3 2\n3 -> 1 0.001\n",
         MARKET + "real general\n% a remark\n3 3 4\n1 2 .5\n\n2 3 2\n1 3 0\n3 1 1e-3 ",
         "%%MatrixMarket matrix array real general\n3 3\n0\n0\n.001\n.5\n0\n0\n0\n2\n0\n",
@@ -218,6 +221,28 @@ def test_bad_weights_matter_only_when_asked_for(read, content, cause):
 def test_bad_graph_is_refused_with_its_cause(read, content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "agents"),
+    [
+        ("Results May 2024\n\nn3 n4\nn2 n3\nn1 n2\n", ("n1", "n2", "n3", "n4")),
+        ('"","p","q"\n"1","1.1","1.2"\n"2","1.3","1.1"\n', ("1.1", "1.2", "1.3")),
+        ("bus_1,bus_2,7\n", ("bus_1", "bus_2")),
+        ("% sym posweighted\n1 2 2 99\n1 3 9 99\n2 3 8 99\n", ("1", "2", "3")),
+        ("from, to\n002, 003\n001, 002\n", ("001", "002", "003")),
+    ],
+)
+def test_titles_indices_and_weights_do_not_become_agents(read, content, agents):
+    assert read(content).agents == agents
+
+
+def test_top_of_a_long_list_is_enough_to_refuse_it(read, monkeypatch):
+    monkeypatch.setattr("protcon.inputs.graphs._HEAD", 100)
+    monkeypatch.setattr("protcon.inputs.links.MAX_SIMULATED_AGENTS", 5)
+    # Read to its end, the file would be refused for the quote.
+    with pytest.raises(InputError, match="limit is 5"):
+        read("".join(f"{n} {n + 1}\n" for n in range(99)) + '"open\n')
 
 
 def test_networkx_graph_keeps_its_order():

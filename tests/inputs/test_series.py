@@ -41,6 +41,7 @@ def long(*times):
         "2024-05-01 10:00 1.5 4\n2024-05-01 11:00 2 5\n2024-05-01 12:00 3 6\n",
         "time,a,b\n22:00,1.5,4\n23:00,2,5\n00:00,3,6\n",
         "Year,Month,a,b\n2023,11,1.5,4\n2023,12,2,5\n2024,1,3,6\n",
+        "name,a,b\n2024-05-01 00:00:00,1.5,4\n2024-05-01 01:00:00,2,5\n2024-05-01 02:00:00,3,6\n",
         "sample,a,b\n1,1.5,4\n2,2,5\n3,3,6\n",
         "id,2021,2022,2023\nb,4,5,6\na,1.5,2,3\n",
         "9,a,2\n10,b,6\n8,a,1.5\n9,b,5\n10,a,3\n8,b,4\n",
@@ -54,7 +55,7 @@ def long(*times):
         pd.DataFrame(READINGS, columns=NAMED, index=pd.date_range("2024-01-01", periods=3)),
         pd.DataFrame(READINGS),
     ],
-    ids=range(20),
+    ids=range(21),
 )
 def test_every_layout_gives_the_same_readings(read, source):
     assert read(source).readings.tolist() == np.array(READINGS)[:, :, None].tolist()
@@ -112,6 +113,7 @@ def test_agents_left_out_of_the_graph_are_dropped(read):
         ("t,a,b\n1,1,2\n2,2,broken\n3,4,5\n", "line 3, agent b: 'broken'"),
         ("t,a,b\n1,1,x\n2,2,y\n", "line 2, agent b: 'x'"),
         ("t,a,bb\n1,1,2\n2,2,3\n", "'bb' is not an agent"),
+        ("t,rain,a,b\n1,.5,1,2\n2,0,2,3\n", "'rain' is not an agent.*--columns"),
         ("t,a\n1,1\n2,2\n", "1 agent: b"),
         ("t,id,v\n1,a,1\n1,b,2\n2,c,3\n", "line 4: 'c' is not an agent"),
         ("t,id,v\n1,a,1\n1,b,2\n1,a,3\n", "agent a has another reading at '1'"),
@@ -123,10 +125,10 @@ def test_agents_left_out_of_the_graph_are_dropped(read):
         ("1 2\n3\n4 5\n", "line 2"),
         (long("1/2/2024", "2/1/2024", "3/1/2024"), "the day or the month"),
         (np.ones((3, 5)), r"\(3, 5\).*2 agents"),
-        (np.array([[1, 2], [3, np.inf]]), "step 2, agent b"),
+        (np.array([[1, 2], [3, 4], [np.inf, 5]]), "step 3, agent a"),
         (np.full((2, 2), np.nan), "no reading"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_bad_series_is_refused_with_its_place(read, source, cause):
     with pytest.raises(InputError, match=cause):

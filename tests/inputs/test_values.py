@@ -50,6 +50,7 @@ def read(saved):
         ",0,1\na,1.5,-2\nb,3,4.25\nc,1234.5,6\n",
         '"x" "y"\n"a" 1.5 -2\n"b" 3 4.25\n"c" 1234.5 6\n',
         "1.5,-2\n3,4.25\n1234.5,6\n",
+        "  Bus ID  P [kW]     Q\n0  a  1.5  -2\n1  b  3.0  4.25\n2  c  1234.5  6",
         "x y\n1.5 -2\n3 4.25\n1234.5 6\n",
         "1.5 3 1234.5\n-2 4.25 6\n",
         "id,x,y\n,-,-\na,1.5,-2\nb,3,4.25\nc,1234.5,6\n",
@@ -65,7 +66,7 @@ def read(saved):
         npy(np.array(VALUES)),
         npy(np.array(VALUES, ">f4").T),
     ],
-    ids=range(27),
+    ids=range(28),
 )
 def test_every_spelling_gives_the_same_values(read, content):
     assert read(content) == VALUES
@@ -173,6 +174,8 @@ def test_option_meant_for_another_file_leaves_a_plain_file_alone(read, hints):
         ("0 1.5\n1 2.5\n22 3.5\n", NUMBERED, "line 3: '22' is not an agent"),
         ("O 1.5\n1 2.5\n2 3.5\n", NUMBERED, "line 1: 'O' is not an agent"),
         ("0 1.5\n1 2.5\n1 3.5\n", NUMBERED, "line 3: agent 1 stands twice"),
+        (",meter,kW\n0,2,1.5\n1,0,2.5\n2,3,3.5\n3,0,4.5\n", tuple("0123"), "--id-column meter"),
+        (",Nr,kW\n0,1,1.5\n1,4,2.5\n2,3,3.5\n", tuple("01234"), "--id-column Nr"),
         ("1 1.5\n2 2.5\n3 3.5\n", NAMED, "line 1: '1' is not an agent"),
         ("0 1.5 2\n1 2.5 3\n", NUMBERED, "--ids or --layout columns"),
         ('a,1\nb,"2\nc,3\n', NAMED, "line 2: a quoted cell is not closed"),
@@ -190,11 +193,22 @@ def test_option_meant_for_another_file_leaves_a_plain_file_alone(read, hints):
         (npy(np.ones(3))[:-1], NAMED, "cut-off"),
         (npy(np.ones(3)).replace(b"(3,), }" + b" " * 9, b"(3000000000,), }"), NAMED, "limit"),
     ],
-    ids=range(36),
+    ids=range(38),
 )
 def test_bad_file_is_refused_even_where_missing_could_hide_it(read, content, agents, cause):
     with pytest.raises(InputError, match=cause):
         read(content, agents, missing=0)
+
+
+def test_commas_that_group_thousands_do_not_split_aligned_columns(read):
+    content = "86,266.63  3,416.17\n14,242.19  87,237.5\n75,584.71  4,715.18\n"
+    assert read(content) == [[86266.63, 3416.17], [14242.19, 87237.5], [75584.71, 4715.18]]
+
+
+def test_top_row_of_most_agents_is_not_taken_for_readings(read):
+    agents = tuple(map(str, range(9)))
+    content = "8,1,5,6,0,2,7,4\n6,6,1,6,2,8,3,0\n"
+    assert read(content, agents, missing=-1) == [[n] for n in (2, 6, 8, -1, 0, 1, 6, 3, 6)]
 
 
 def test_misspelt_id_in_the_top_row_does_not_become_a_coordinate(read):
@@ -254,7 +268,11 @@ def test_bad_python_values_are_refused(values, cause):
 
 @pytest.mark.parametrize(
     "content",
-    ["1.5,-2\n", "1.5\n-2\n", "x;y\n1,5;-2\n", "1,5\n-2\n", "[1.5, -2]", npy([[1.5], [-2]])],
+    [
+        *("1.5,-2\n", "1.5\n-2\n", "x;y\n1,5;-2\n", "1,5\n-2\n", "[1.5, -2]", npy([[1.5], [-2]])),
+        '"reading" "PM2.5"\n"1" 1.5 -2\n',
+        "   P [kW]  load\n0     1.5    -2\n",
+    ],
 )
 def test_one_value_is_a_row_or_a_column(saved, content):
     assert read_value(saved(content), Hints(), []).tolist() == [1.5, -2]
@@ -266,6 +284,7 @@ def test_one_value_is_a_row_or_a_column(saved, content):
         ("1.5 2\n3 4\n", "2 rows of 2 numbers"),
         ("1,5\n", "--decimal"),
         ("1.5x\n2\n", "line 1: this may be a header"),
+        ("temp,kW\n411,NaN\n", "column 2: 'NaN' is not a finite"),
         ("[1, NaN]", "coordinate 2"),
         ("[]", "no coordinates"),
     ],
