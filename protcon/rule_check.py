@@ -11,8 +11,10 @@ from protcon_core.arrays import Floats
 from protcon_core.listener import Listener
 from protcon_core.parameters import Parameters
 from protcon_core.participant import Participant, make_participant
+from protcon_core.planning.plan import Plan
 from protcon_core.protocols import PROTOCOLS, live_parameters, modes_of
 from protcon_core.pulls import links_of
+from protcon_core.rules.blaming import blaming
 from protcon_core.rules.failures import RuleError
 from protcon_core.rules.loading import load_protocol
 from protcon_core.rules.settings import settings_text
@@ -41,17 +43,11 @@ def check_protocol(
     It does not ask whether the agents agree: `protcon.simulate` tells that.
     """
     name = load_protocol(protocol)
-    kind = PROTOCOLS[name]
     plan = resolve(Scenario(graph=graph, protocol="classic", seed=seed)).plan
-    base = plan.parameters
-    if kind.quantized:
-        base = replace(base, protocol=name, bits=bits or kind.default_bits(base.agents, base.rate))
-    base = replace(
-        base,
-        protocol=name,
-        tuning=kind.tune(plan.matrix, plan.spectrum.lambda2, base.bits),
-        settings=settings_text(name, settings or {}),
-    )
+    try:
+        base = _planned(name, plan, bits, settings_text(name, settings or {}))
+    except RuleError as error:
+        raise AssertionError(f"In planning, {error}") from error.__cause__
     for mode in modes_of(name):
         for dim in dims:
             parameters = live_parameters(replace(base, dim=dim), mode)
@@ -62,6 +58,21 @@ def check_protocol(
             except (RuleError, AssertionError) as error:
                 where = f"In the mode {mode} with {dim} coordinate{'s' * (dim > 1)}"
                 raise AssertionError(f"{where}, {error}") from error.__cause__
+
+
+def _planned(name: str, plan: Plan, bits: int | None, settings: str) -> Parameters:
+    """The rule's parameters on the plan's network, once it has answered what a run asks of it."""
+    kind, base = blaming(PROTOCOLS[name]), replace(plan.parameters, protocol=name)
+    if kind.quantized:
+        base = replace(base, bits=bits or kind.default_bits(base.agents, base.rate))
+    tuning = kind.tune(plan.matrix, plan.spectrum.lambda2, base.bits)
+    base = replace(base, tuning=tuning, settings=settings)
+    rule = kind(base)
+    rule.min_bits(base.agents, base.rate)
+    rule.expected_ticks(plan.threshold)
+    rule.drift_bound()
+    rule.escape()
+    return base
 
 
 @dataclass

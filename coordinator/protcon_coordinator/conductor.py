@@ -17,6 +17,7 @@ from protcon_core.graph import Graph
 from protcon_core.limits import MAX_DIM
 from protcon_core.planning.connectivity import require_connected
 from protcon_core.planning.plan import Plan
+from protcon_core.rules.failures import RuleError
 from protcon_core.wire import control
 from protcon_core.wire.codec import VersionError, encode
 from protcon_core.wire.control import LEVEL, NO_ROUND, Abort, Status, patience
@@ -363,7 +364,7 @@ class Conductor:
                 self._end_window(current)
         except AgentLostError as error:
             self.fail("agent", str(error))
-        except InputError as error:
+        except (InputError, RuleError) as error:
             self.fail("input", str(error))
 
     def _end_window(self, current: Round) -> None:

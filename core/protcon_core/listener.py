@@ -41,4 +41,4 @@ class Listener:
         """Pass over ticks whose frames were not caught. The copy stays where it is."""
         if count > 0:
             self.in_step = False
-            self._participant.protocol.skip(count)
+            self._participant.skip(count)

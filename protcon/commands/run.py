@@ -23,6 +23,7 @@ from protcon_core.changing.solitary import Solitary
 from protcon_core.errors import InputError, NotConvergedError, RefusedError, RunError, listing
 from protcon_core.net.addresses import Address
 from protcon_core.planning.accuracy import drift_warning
+from protcon_core.rules.blaming import blaming
 from protcon_node.holding import Value
 from protcon_node.member import Conduct, Outcome
 from protcon_node.node import Node, NodeSettings
@@ -170,7 +171,7 @@ def _agree(node: Node, agent: str, value: Value, state_dir: Path | None, as_json
     exchange = node.member.exchange
     if exchange and not isinstance(exchange.participant, Solitary):
         parameters, grid = exchange.parameters, exchange.grid
-        drift = exchange.participant.protocol.drift_bound()
+        drift = blaming(exchange.participant.protocol).drift_bound()
         if drift and not grid and outcome.status == "converged":
             say(f"note: {drift_warning(drift, parameters.bits)}")
         # A node is not told whether members may change, so it must assume that they may.

@@ -2,8 +2,10 @@
 
 import collections
 import dataclasses
+import inspect
 import json
 import random
+import re
 import subprocess
 import sys
 import textwrap
@@ -12,8 +14,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import protcon
 from protcon.rule_check import check_protocol
 from protcon_core.errors import InputError, WireError
+from protcon_core.listener import Listener
 from protcon_core.lockstep import Lockstep
 from protcon_core.parameters import Parameters
 from protcon_core.participant import make_participant
@@ -284,6 +288,93 @@ def test_a_rules_fault_names_the_agent_the_tick_and_the_line(tmp_path, old, new,
     with pytest.raises(RuleError, match=message) as caught:
         states_after(pair(f"{tmp_path}/r.py"), 3)
     assert caught.value.agent == 0
+
+
+def overriding(folder, name, body):
+    """The file of a rule in which this method or property has this body, on line 18."""
+    held = inspect.getattr_static(Protocol, name)
+    decorator = "@classmethod" if isinstance(held, classmethod) else "@property"
+    decorator *= not inspect.isfunction(held)
+    (folder / "r.py").write_text(
+        f"{SOURCE}\n    {decorator}\n    def {name}(self, *given):\n        {body}\n"
+    )
+    return f"{folder}/r.py"
+
+
+METHODS = [name for name in dir(Protocol) if name[0] != "_" and callable(getattr(Protocol, name))]
+
+
+@pytest.mark.parametrize("name", [*METHODS, "patience", "quantized", "needs_range"])
+def test_an_exception_in_whatever_a_rule_overrides_names_the_line(tmp_path, name):
+    rule = overriding(tmp_path, name, "raise KeyError(7)")
+    where = rf"the rule Halves failed.*: KeyError: 7 \(.*r.py, line 18, in {name}\)"
+    with pytest.raises(RuleError, match=where):
+        if name == "skip":
+            Listener(pair(rule).parameters).miss(3)
+        else:
+            protcon.simulate(graph="path:2", protocol=rule)
+
+
+@pytest.mark.parametrize(
+    ("name", "answer"),
+    [
+        ("tune", "0.5"),
+        ("tune", "('a',)"),
+        ("min_bits", "None"),
+        ("default_bits", "5000"),
+        ("expected_ticks", "inf"),
+        ("drift_bound", "None"),
+        ("escape", "None"),
+        ("patience", "'long'"),
+    ],
+)
+def test_an_answer_that_cannot_be_used_is_named(tmp_path, name, answer):
+    rule = overriding(tmp_path, name, f"inf = np.inf; return {answer}")
+    with pytest.raises(RuleError, match=f"{name} must give .*, not {re.escape(answer)}"):
+        protcon.simulate(graph="path:2", protocol=rule)
+
+
+def test_a_rule_may_answer_in_numpys_types(tmp_path):
+    rule = overriding(tmp_path, "tune", "return np.float32([0.5, 2])")
+    figures = protcon.simulate(graph="path:2", protocol=rule).figures
+    assert json.dumps(figures["tuning"]) == "[0.5, 2.0]"
+
+
+def test_a_rule_may_refuse_a_network_in_its_own_words(tmp_path):
+    rule = overriding(tmp_path, "tune", "import protcon; raise protcon.InputError('rings only.')")
+    with pytest.raises(InputError, match=r"^rings only\.$"):
+        protcon.simulate(graph="path:2", protocol=rule)
+
+
+def test_a_fault_in_a_subclass_of_one_of_our_protocols_names_the_line():
+    class Hasty(Bicc):
+        def decay(self):
+            raise KeyError(7)
+
+    with pytest.raises(RuleError, match=r"KeyError: 7 \(.*test_rules.py, line \d+, in decay"):
+        protcon.simulate(graph="path:2", protocol=Hasty)
+
+
+def test_a_fault_in_a_property_of_a_track_names_the_line():
+    class Hollow:
+        @property
+        def public(self):
+            raise KeyError(7)
+
+    class Tracked(Floats):
+        def track(self, zero):
+            return Hollow()
+
+    with pytest.raises(RuleError, match=r"KeyError: 7 \(.*test_rules.py, line \d+, in public"):
+        pair(Tracked)
+
+
+@pytest.mark.parametrize(
+    "name", ["tune", "min_bits", "default_bits", "expected_ticks", "drift_bound", "escape"]
+)
+def test_the_check_finds_a_fault_in_planning(tmp_path, name):
+    with pytest.raises(AssertionError, match=f"In planning, .*line 18, in {name}"):
+        check_protocol(overriding(tmp_path, name, "raise KeyError(7)"))
 
 
 def test_a_frame_that_the_rule_cannot_decode_is_a_wire_error_that_names_its_source():

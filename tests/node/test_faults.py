@@ -8,6 +8,8 @@ import pytest
 
 import protcon
 from protcon.scenarios.experiment import resolve
+from protcon_core.errors import RunRefusedError
+from protcon_core.protocols.classic import Classic
 from protcon_core.wire.control import Result, decode_report
 from protcon_node.member import Conduct
 from tests.node.world import Faults, World
@@ -99,6 +101,22 @@ def test_with_a_node_of_the_first_release_survivors_carry_on_from_their_states(p
         assert np.mean(present) > 16
         assert results == pytest.approx([np.mean(present)] * 4, abs=1e-4)
         assert any("present states, because 1 run" in line for line in world.said)
+
+
+def test_survivors_are_told_when_their_rule_fails_in_planning_for_them():
+    class Picky(Classic):
+        @classmethod
+        def tune(cls, weights, lambda2, bits):
+            return {3: ()}[len(weights)]
+
+    options = {"graph": "ring:3", "ticks": 8, "window": 2, "on_loss": "continue"}
+    experiment = resolve(protcon.Scenario(protocol=Picky, **options))
+    world = World(experiment.plan, experiment.values(), Faults(), 0)
+    world.run(until=lambda: world.published["2", 3])
+    world.nodes["2"].alive = False
+    world.hub.conductor.lose("2", "died")
+    with pytest.raises(RunRefusedError, match=r"Picky failed: KeyError: 2 \(.*, in tune"):
+        world.run()
 
 
 def reports_of(values, **conduct):

@@ -32,6 +32,10 @@ class Participant(ABC):
     def hear(self, payloads: Sequence[bytes]) -> None:
         """Take in the sources' payloads and end the tick. A malformed one raises `WireError`."""
 
+    def skip(self, ticks: int) -> None:
+        """End this many ticks, at least one, with nothing heard."""
+        self.protocol.skip(ticks)
+
     @abstractmethod
     def state(self) -> Floats:
         """x, once the agent has spoken, in a new array."""

@@ -1,7 +1,6 @@
 """An agent that runs a user's own rule, in any mode."""
 
 import hashlib
-import inspect
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +13,8 @@ from protcon_core.parameters import Parameters
 from protcon_core.participant.base import Participant, prepare_heap
 from protcon_core.protocols import PROTOCOLS, require_mode
 from protcon_core.protocols.tracking import spoiled
-from protcon_core.rules.failures import RuleError, RuleFrameError, described, place_of
+from protcon_core.rules.blaming import checked_answer
+from protcon_core.rules.failures import RuleError, RuleFrameError, fault_of, place_of
 from protcon_core.rules.memory import Memory, UnsavableError
 from protcon_core.rules.settings import settings_of
 
@@ -106,20 +106,25 @@ class RuleParticipant(Participant):
         self._call(rule.advance)
         self._tick = rule.tick
 
+    def skip(self, ticks: int) -> None:
+        self._call(self.protocol.skip, ticks)
+        self._tick = self.protocol.tick
+
     def _call(self, method: Any, *arguments: Any) -> Any:
         try:
             return method(*arguments)
         except (Exception, SystemExit) as error:
-            home = getattr(inspect.getmodule(self._kind), "__file__", "")
-            traced = error.__traceback__ and error.__traceback__.tb_next
-            what = described(error, home) if traced else f"{type(error).__name__}: {error}"
-            raise self._error(what, None if traced else method) from error
+            raise self._error(fault_of(self._kind, method, error)) from error
 
     def _check(self, method: Any, track: Any = None) -> None:
         """Keep `x` and a track's `public` as arrays of the state's shape and precision."""
         rule = self.protocol
         for owner, name in ((rule, "x"), (track or rule.own, "public")):
-            value = np.asarray(getattr(owner, name, None))
+            try:
+                # A track of the user's own class may have a property here.
+                value = np.asarray(getattr(owner, name, None))
+            except (Exception, SystemExit) as error:
+                raise self._error(fault_of(self._kind, method, error)) from error
             if value.shape != self._state.shape or value.dtype.kind not in "fiu":
                 found = f"{value.dtype} of shape {value.shape}"
                 raise self._error(
@@ -127,7 +132,7 @@ class RuleParticipant(Participant):
                 )
             if value.dtype != self._dtype or not value.flags.writeable:
                 value = value.astype(self._dtype)
-            setattr(owner, name, value)
+            self._call(setattr, owner, name, value)
         if rule.own.public is rule.x:
             rule.own.public = rule.x.copy()
 
@@ -152,7 +157,11 @@ class RuleParticipant(Participant):
         return all(float(gap.max()) <= threshold for gap in gaps)
 
     def diverged(self) -> bool:
-        if not float(abs(self._state).max()) <= self._call(self.protocol.escape):
+        try:
+            escape = checked_answer("escape", self._call(self.protocol.escape))
+        except ValueError as error:
+            raise self._error(str(error), self.protocol.escape) from None
+        if not float(abs(self._state).max()) <= escape:
             return True
         return bool(self._peak.size and spoiled(self._peak, self._reading, self._threshold).any())
 

@@ -23,6 +23,7 @@ from protcon_core.planning.spectrum import Spectrum, analyse
 from protcon_core.planning.weights import AVERAGING, make_mixing, require_aperiodic
 from protcon_core.protocols import PROTOCOLS, make_protocol
 from protcon_core.protocols.base import Protocol
+from protcon_core.rules.blaming import blaming
 from protcon_core.wire.cost import tick_bytes
 from protcon_core.wire.frames import data_frame_bytes
 
@@ -275,7 +276,7 @@ def make_plan(graph: Graph, choices: Choices, dim: int) -> Plan:
         agents=agents,
         rate=spectrum.rate,
         dim=dim,
-        tuning=PROTOCOLS[choices.protocol].tune(weights, spectrum.lambda2, bits),
+        tuning=blaming(PROTOCOLS[choices.protocol]).tune(weights, spectrum.lambda2, bits),
         guard=choices.guard,
         key_frames=_key_frames(choices, agents),
     )
@@ -289,7 +290,7 @@ def make_plan(graph: Graph, choices: Choices, dim: int) -> Plan:
 def _protocol(parameters: Parameters) -> Protocol:
     """A user's rule has one class for all its modes, and need not work coordinate by coordinate."""
     if parameters.custom:
-        return PROTOCOLS[parameters.protocol](parameters)
+        return blaming(PROTOCOLS[parameters.protocol])(parameters)
     return make_protocol(parameters)
 
 
@@ -321,7 +322,7 @@ def _sized(plan: Plan) -> Plan:
 
 def _bits(choices: Choices, agents: int, rate: float, messages: int) -> int:
     """b: as given, from the paper's budget b = floor(B₀ / messages) − b₀, or the default."""
-    protocol = PROTOCOLS[choices.protocol]
+    protocol = blaming(PROTOCOLS[choices.protocol])
     if not protocol.quantized:
         return FLOAT_BITS
     needed = protocol.min_bits(agents, rate)

@@ -1,5 +1,6 @@
 """Errors that point into a user's own code."""
 
+import inspect
 import sysconfig
 import traceback
 from pathlib import Path
@@ -34,6 +35,14 @@ def described(error: BaseException, home: str = "") -> str:
         if frame.filename == home or not frame.filename.startswith(not_the_users):
             return f"{what} ({frame.filename}, line {frame.lineno}, in {frame.name})"
     return what
+
+
+def fault_of(kind: type, method: object, error: BaseException) -> str:
+    """What a rule's method raised, and where. `error` was caught by that method's own caller."""
+    if error.__traceback__ and error.__traceback__.tb_next:
+        return described(error, getattr(inspect.getmodule(kind), "__file__", ""))
+    # The call itself failed, as when the method takes other arguments.
+    return f"{type(error).__name__}: {error}{place_of(method)}"
 
 
 def place_of(method: object) -> str:
