@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import protcon
+from protcon_eavesdropper.captures.file_format import Announcement, CaptureReader
+from protcon_eavesdropper.captures.pooling import Recording
+from protcon_eavesdropper.output.findings import believe
 from tests.system.processes import Site
 
 SAMPLES = Path(__file__).with_name("format-2")
@@ -22,6 +25,29 @@ def test_a_run_with_a_series_and_events_opens_whole(again):
     # Three rounds of averaging with weights of a third, from 1, 2 and 6.
     assert result.estimates[0, :, 0] == pytest.approx([61 / 27, 3, 101 / 27])
     assert result.stage_parts.tolist() == [[0, 0, 0], [0, 0, -1]]
+
+
+def test_a_capture_with_speakers_and_a_grid_opens_whole():
+    """From the values 1, 2 and 7, with the counts 1, 2 and 5:
+
+    protcon-node cluster --graph complete:3 --protocol classic --values FILE --counts FILE
+        --range 0 10 --intercept 1
+    """
+    path = SAMPLES / "counted.capture"
+    assert path.read_bytes().startswith(b"protcon capture\n\0\2")
+    reader = CaptureReader(path)
+    grids = {r.speaker: r.grid for r in reader.records() if isinstance(r, Announcement) and r.grid}
+    assert reader.position == path.stat().st_size
+    assert sorted(grids) == ["0", "1", "2"]
+    assert {(g.lo, g.hi, g.counted, g.blind) for g in grids.values()} == {(0, 10, True, False)}
+
+    recording = Recording([path])
+    beliefs = believe(recording)
+    assert (recording.remarks, beliefs.agents, beliefs.counts.caught) == ([], ("0", "1", "2"), 6)
+    first, last = beliefs.estimates["anchor"][:, :, 0]
+    assert first.tolist() == [1, 2, 7]
+    # A listener gives the plain mean.
+    assert last == pytest.approx([10 / 3] * 3)
 
 
 def test_checkpoints_and_a_journal_carry_a_blind_round_on(tmp_path):
