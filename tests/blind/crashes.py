@@ -74,6 +74,8 @@ class Hub(Mortal, plain.Hub):
 class World(plain.World):
     """`victim` dies at its `cue`-th chance. A node comes back with `change` added to its value."""
 
+    hub_class, node_class = Hub, Node
+
     def __init__(self, plan, values, counts, victim, cue, change=0.0):
         self.counts, self.victim, self.cue, self.change = counts, victim, cue, change
         self.chances, self.died_in, self.used = itertools.count(), None, {}
@@ -88,13 +90,3 @@ class World(plain.World):
 
     def blinder(self, agent):
         return Blinder(agent, Agents.secret(agent), TOKEN, used=self.used.get(agent, b""))
-
-    def start_hub(self, journal):
-        self.hub = Hub(self, journal)
-        self._keep_time(self.hub)
-
-    def start_node(self, place, memory):
-        node = Node(self, place, memory)
-        self.nodes[node.agent] = self.nodes_at[node.address] = node
-        self.later(0, node, node.start)
-        self._keep_time(node)

@@ -104,6 +104,8 @@ class ChangingHub(Hub):
 
 
 class ChangingWorld(World):
+    hub_class, node_class = ChangingHub, Program
+
     def __init__(self, seed):
         draw = random.Random(seed)
         size, self.mode = draw.randint(3, 6), draw.choice(["agree", "track", "track", "mix"])
@@ -120,17 +122,10 @@ class ChangingWorld(World):
         self.changes, self.retries = draw.randint(1, 8), 0
         self.later(draw.uniform(0, 2), None, self._change)
 
-    def start_hub(self, journal):
-        self.hub = ChangingHub(self, journal)
-        self._keep_time(self.hub)
-
     def start_node(self, place, memory):
         old = self.nodes.get(self.agents[place])
         if not (old and old.alive and not old.left):
-            node = Program(self, place, memory)
-            self.nodes[node.agent] = self.nodes_at[node.address] = node
-            self.later(0, node, node.start)
-            self._keep_time(node)
+            super().start_node(place, memory)
 
     def graph(self):
         arcs = [(int(a), int(b)) for a, b in self.links.edges]

@@ -185,6 +185,7 @@ class Hub(Process):
 
 class World:
     rules = None
+    hub_class, node_class = Hub, Node
 
     def __init__(self, plan, values, faults, seed, conduct=None, levels=None):
         self.levels = levels or {}
@@ -200,11 +201,11 @@ class World:
             self.start_node(place, member.Memory())
 
     def start_hub(self, journal):
-        self.hub = Hub(self, journal)
+        self.hub = self.hub_class(self, journal)
         self._keep_time(self.hub)
 
     def start_node(self, place, memory):
-        node = Node(self, place, memory)
+        node = self.node_class(self, place, memory)
         self.nodes[node.agent] = self.nodes_at[node.address] = node
         self.later(0, node, node.start)
         self._keep_time(node)
