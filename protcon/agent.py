@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from protcon.background import BackgroundNode
 from protcon.progress import Observer
 from protcon.structure import Structure
+from protcon_core.arrays import Floats
 from protcon_core.blinding.blinder import MIN_AGENTS
 from protcon_core.blinding.grid import checked_count
 from protcon_core.errors import InputError, NotConvergedError, RunError
@@ -68,7 +69,8 @@ class Agent:
         self._form: tuple[Leaf, ...] = ()
         """In track and mix: that of the first value, which all later ones must have."""
         self._single = False
-        self._last: Value
+        self._reading: Floats | None = None
+        """In track: the last one that was accepted."""
 
     def __enter__(self) -> "Agent":
         if self._running:
@@ -149,10 +151,8 @@ class Agent:
         running.set_reading(value, first=not self._form)
         self._structure, self._form = structure, self._form or structure.form
         self.ticks, self.lost = member.ticks, member.lost
-        numbers, members = member.holding.view
-        if numbers is None or len(members) < 2:
-            numbers = value.numbers
-        return structure.rebuild(numbers.copy(), max(1, len(members)))
+        numbers, members = member.holding.estimate(value.numbers, self.id)
+        return structure.rebuild(numbers.copy(), len(members))
 
     @property
     def estimate(self) -> Any:
@@ -165,9 +165,7 @@ class Agent:
         self._running.require_sound()
         holding, structure = self._running.node.member.holding, self._structure
         holding.watched = True
-        numbers, members = holding.view
-        if holding.mode == "track" and len(members) < 2:
-            numbers = self._last.numbers
+        numbers, members = holding.estimate(self._reading, self.id)
         if numbers is None or numbers.size != structure.size:
             return None
         return structure.rebuild(numbers.copy(), self.count or max(1, len(members)))
@@ -215,7 +213,7 @@ class Agent:
         value = Value(structure.flat(single=self._single), structure.form, count)
         node.check(value)
         if node.mode == "track":
-            self._last = value
+            self._reading = value.numbers
         return structure, value
 
     def _submit(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from protcon_core.wire.control import Assignment, Leaf, Offer
 
 Script = Callable[[int], Floats]
 """The reading at each tick of the run. It gives the same object while the reading holds."""
+Reading = TypeVar("Reading", bound=Floats | None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,16 @@ class Holding:
         if offer is None or with_form:
             return offer
         return Offer(offer.serial, offer.dim, None, offer.single, offer.counted)
+
+    def estimate(self, reading: Reading, agent: str) -> tuple[Floats | Reading, tuple[str, ...]]:
+        """`view`, or the caller's latest reading if the view is empty or the agent tracks alone.
+
+        A lone agent's estimate is its reading, even before a tick has taken that in.
+        """
+        numbers, members = self.view
+        if numbers is None or (self.mode == "track" and len(members) < 2):
+            return reading, (agent,)
+        return numbers, members
 
     def drop(self) -> None:
         """The value has had its answer."""

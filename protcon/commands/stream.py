@@ -96,9 +96,7 @@ class _Follower:
         else:
             self._running.set_reading(Value(numbers), first=not self._dim)
             self._dim = numbers.size
-        estimate, members = self._member.holding.view
-        if estimate is None or (self._node.mode == "track" and len(members) < 2):
-            estimate, members = numbers, (self._node.agent,)
+        estimate, members = self._member.holding.estimate(numbers, self._node.agent)
         self._print(estimate, members, line)
 
     def look(self, *, fatal: bool = False) -> None:
