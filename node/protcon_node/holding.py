@@ -9,6 +9,7 @@ import numpy as np
 from protcon_core.arrays import Floats
 from protcon_core.blinding.blinder import Blinder, Terms
 from protcon_core.changing.solitary import Solitary
+from protcon_core.errors import InputError, NotConvergedError, RunRefusedError
 from protcon_core.parameters import Parameters
 from protcon_core.participant import Participant
 from protcon_core.steady import Steady
@@ -92,22 +93,49 @@ class Holding:
         """The value has had its answer."""
         self.value, self._offer, self.due = None, None, False
 
-    def digits(self, run: str, assignment: Assignment) -> Floats:
-        """What a blind or counted round starts from. Raises `InputError` if it must not start."""
+    def opening(self, run: str, assignment: Assignment, carried: Floats | None) -> Floats | None:
+        """What a new round starts from; None if there is no value for one.
+
+        `carried` is the state of a round that it interrupts. Raises `RunRefusedError` if the round
+        must not start.
+        """
+        if self.value is None:
+            return None
+        if self.mode != "agree":
+            return self._live_opening(assignment.parameters, assignment.elapsed, carried)
+        if assignment.grid:
+            return self._digits(run, assignment)
+        self.terms = None
+        return self.value.numbers if carried is None else carried
+
+    def result(self, state: Floats, *, converged: bool) -> tuple[Floats, int | None, str]:
+        """The value in a round's last state, its count, and why digits spell none if they fail."""
+        if not self.terms:
+            return state, self.value.count if self.value else None, ""
+        fault = ""
+        if converged:
+            assert self.blinder
+            try:
+                mean = self.blinder.reveal(self.terms, state)
+                return mean.value, mean.count if self.terms.grid.counted else None, ""
+            except NotConvergedError as error:
+                fault = str(error)
+        # Digits that are not exactly right spell no value at all.
+        return np.full(self.terms.grid.dim, np.nan), None, fault
+
+    def _digits(self, run: str, assignment: Assignment) -> Floats:
+        """What a blind or counted round starts from."""
         assert self.value and self.blinder and assignment.grid
         terms = Terms(run, assignment.parameters, assignment.grid, assignment.members)
         keys = {partner.agent: partner.key for partner in assignment.partners}
-        digits = self.blinder.blind(terms, keys, self.value.numbers, self.value.count)
+        try:
+            digits = self.blinder.blind(terms, keys, self.value.numbers, self.value.count)
+        except InputError as error:
+            raise RunRefusedError(str(error)) from None
         self.terms = terms
         return digits
 
-    def revealed(self, digits: Floats) -> tuple[Floats, int | None]:
-        """The mean in a round's last digits, and the total count. Raises `NotConvergedError`."""
-        assert self.terms and self.blinder
-        mean = self.blinder.reveal(self.terms, digits)
-        return mean.value, mean.count if self.terms.grid.counted else None
-
-    def opening(self, parameters: Parameters, tick: int, state: Floats | None) -> Floats:
+    def _live_opening(self, parameters: Parameters, tick: int, state: Floats | None) -> Floats:
         """What a round of track or mix starts from. `state` is that of a step it interrupts."""
         assert self.value
         if self.mode == "track":

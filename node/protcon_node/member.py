@@ -11,8 +11,6 @@ from protcon_core.blinding.blinder import MIN_AGENTS
 from protcon_core.errors import (
     AgentLostError,
     CoordinatorLostError,
-    InputError,
-    NotConvergedError,
     RefusedError,
     RunRefusedError,
     RunStoppedError,
@@ -179,16 +177,10 @@ class Member:
             if self._join.blinding_key:
                 state = np.full_like(state, np.nan)
             return Outcome(status, reason, 0, state, 0, self.lost, ())
-        state, saturations = exchange.state(), exchange.saturations
-        count = holding.value.count if holding.value else None
-        if holding.terms:
-            # Digits that are not exactly right spell no value at all.
-            digits, state, count = state, np.full(holding.terms.grid.dim, np.nan), None
-            try:
-                if status == "converged":
-                    state, count = holding.revealed(digits)
-            except NotConvergedError as error:
-                status, reason, self._diverged = "failed", str(error), True
+        state, count, fault = holding.result(exchange.state(), converged=status == "converged")
+        if fault:
+            status, reason, self._diverged = "failed", fault, True
+        saturations = exchange.saturations
         return Outcome(
             status, reason, self.ticks, state, saturations, self.lost, holding.members, count
         )
@@ -293,9 +285,11 @@ class Member:
         is_new = not old or parameters.round > old.parameters.round
         if old and parameters.round < old.parameters.round:
             return
-        value = self._opening(assignment) if is_new else None
-        if is_new and (value is None or value.size != parameters.dim):
-            return
+        value = None
+        if is_new:
+            value = self.holding.opening(self._join.run, assignment, self._carried(assignment))
+            if value is None or value.size != parameters.dim:
+                return
         lost_before, self._assignment = self.lost, assignment
         rate = self._conduct.link_rate or assignment.link_rate
         neighbours = len(assignment.listeners), len(assignment.sources)
@@ -346,27 +340,18 @@ class Member:
                     "another. Something on the network may be altering its answers."
                 )
 
-    def _opening(self, assignment: Assignment) -> Floats | None:
-        """What the protocol starts a new round from; None if this node has no value for one."""
+    def _carried(self, assignment: Assignment) -> Floats | None:
+        """The state of an interrupted round, if the new one is to go on from it."""
         old, holding = self.exchange, self.holding
-        if holding.value is None:
-            return None
         if holding.mode != "agree":
             in_step = old and (old.sent > max(old.tick, old.parameters.start) or holding.idle_mix)
-            state = old.state() if old and in_step else None
-            return holding.opening(assignment.parameters, assignment.elapsed, state)
-        if assignment.grid:
-            try:
-                return holding.digits(self._join.run, assignment)
-            except InputError as error:
-                raise RunRefusedError(str(error)) from None
-        holding.terms = None
+            return old.state() if old and in_step else None
         if assignment.carry_on or self._join.level < LEVEL:
             if old and self.running:
                 return old.state()
             if self._saved:
                 return np.frombuffer(self._saved.state, "<f8").astype(np.float64)
-        return holding.value.numbers
+        return None
 
     def _conclude(self, verdict: control.Verdict, now: float) -> None:
         self.outcome = self.answer = outcome = self.standing(verdict.status, verdict.reason)
