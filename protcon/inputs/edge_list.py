@@ -13,7 +13,7 @@ from protcon.inputs.source import count, quote
 from protcon.inputs.table import SPACE, Places, Table
 from protcon_core.errors import listing
 
-ZERO = re.compile(r"(?i)[-+]?(0+([.,]0*)?|[.,]0+)(e[-+]?\d+)?")
+_ZERO = re.compile(r"(?i)[-+]?(0+([.,]0*)?|[.,]0+)(e[-+]?\d+)?")
 _DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
 _ARROWS = {"->": True, "-->": True, "→": True, "--": False, "<->": False, "-": None}
 
@@ -135,7 +135,7 @@ def _weights(table: Table, ends: Places, weighted: bool) -> tuple[Places, list[f
     if weighted and (given := [n for n, cell in enumerate(cells) if cell]):
         numbers = table.only(given).numbers(used, lambda *_: "weight")[:, 0].tolist()
         return used, list(map(dict(zip(given, numbers, strict=True)).get, range(len(cells))))
-    zeros = [0.0 if cell and ZERO.fullmatch(cell) else None for cell in cells]
+    zeros = [0.0 if cell and _ZERO.fullmatch(cell) else None for cell in cells]
     if 0.0 in zeros and (titled or (len(after) == 1 and re.search("[.,]", "".join(cells)))):
         return used, zeros
     if 0.0 in zeros and len(after) == 1:

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from protcon.inputs.cells import split_text
-from protcon.inputs.edge_list import ZERO, stated_direction, table_listing
+from protcon.inputs.edge_list import stated_direction, table_listing
 from protcon.inputs.links import Link, Listing, check_counts
 from protcon.inputs.matrix import MARKET, market_listing, matrix_listing
 from protcon.inputs.numerals import is_number
@@ -28,7 +28,9 @@ _HEAD = 2_000_000
 # Read as edge lists, these would give agents named after their keywords.
 _OTHER_FORMATS = r"(?im)^\s*(?P<DOT>(strict\s+)?(di)?graph\b[^\n{]*\s*\{)|^(?P<GDF>nodedef>)"
 _OTHER_FORMATS += r"|^(?P<DIMACS>p\s+(edge|col|sp|max)\s+\d+\s+\d)|^(?P<UCINET>dl[\s,]+n\s*=)"
-_ATTRIBUTES = re.compile(r"(?m)[ \t,;]\{(?:'.*)?\}[ \t]*$")
+# networkx ends each row with a dict, as in 0 1 {'weight': 2}, of which the weight is kept.
+_WEIGHT = r"(?:'.*)?'weight': (?:np\.\w+\()?([^,)}\n]+)"
+_ATTRIBUTES = re.compile(rf"(?m)([ \t,;])\{{(?={_WEIGHT}|)(?:'.*)?\}}[ \t]*$")
 _LINK_FIELDS = ("source", "from", 0), ("target", "to", 1), ("weight", "value", 2)
 _SAID = {"directed": True, "true": True, "1": True, "undirected": False, "false": False, "0": False}
 
@@ -63,13 +65,7 @@ def _from_text(text: str, source: Source, weighted: bool) -> Listing:
             return parse(text, source)
     if other := re.search(_OTHER_FORMATS, text[:4000]):
         raise source.error(f"{other.lastgroup} files are not read. Export it as GraphML or CSV.")
-
-    def weight_cell(end: re.Match[str]) -> str:
-        """networkx ends each row with a dict: 0 1 {'weight': 2}. A weight of 0 always matters."""
-        found = re.search(r"'weight': (?:np\.\w+\()?([^,)}]+)", end[0])
-        return end[0][0] + found[1] if found and (weighted or ZERO.fullmatch(found[1])) else ""
-
-    text, attributed = _ATTRIBUTES.subn(weight_cell, text) if "{" in text else (text, 0)
+    text, attributed = _ATTRIBUTES.subn(r"\1\2", text) if "{" in text else (text, 0)
     try:  # The top of a long list can show too many agents, which spares reading the rest.
         if len(text) > 2 * _HEAD:
             _from_text(text[: text.rfind("\n", 0, _HEAD) + 1], replace(source, notes=[]), False)
