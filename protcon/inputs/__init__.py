@@ -1,2 +1,2 @@
-"""Users' files: `tables` makes one `table` of any, whose columns have `roles`, and the modules
+"""Users' files: `tables` makes one `table` of any, whose columns have roles, and the modules
 named for a graph, values, a series and the rest build that from it."""

@@ -11,6 +11,7 @@ from protcon.inputs.source import Source, count
 from protcon.inputs.table import SPACE, Row, Table
 
 _QUOTED = re.compile(r'"[^"]*"')
+_CELL = re.compile(r'"((?:[^"]|"")*)"(?=[ \t]|$)|([^ \t]+)')
 _TUPLE = re.compile(r"(?<![^\s,;])\([^(),\n]+, [^()\n]*\)(?![^\s,;])")
 _GROUPED = re.compile(r"\d[\xa0\u202f\u2009]\d{3}(?!\d)")
 # A comma that lacks a digit beside it separates, and 1,234.5 alone on a line is an id and a value.
@@ -28,8 +29,8 @@ def table_of(source: Source, rows: Iterable[Any], titles: Any = None, index: Any
 
 
 def split_text(text: str, source: Source, most_rows: int) -> Table:
-    # There is room for titles and comments.
-    source.limit(text.count("\n") - text.count("\n\n") - 10_000, most_rows, "rows")
+    # There is room for titles, and for a comment or a blank line after each row.
+    source.limit((text.count("\n") - 10_000) // 2, most_rows, "rows")
     if "(" in text and '"' not in text:
         # networkx writes a grid's node as (0, 1), with no quotes.
         text = _TUPLE.sub(r'"\g<0>"', text)
@@ -63,14 +64,12 @@ def _split(lines: dict[int, str], source: Source) -> Table:
     else:
         separator, doubt = _separator(texts, source.hints.decimal) if texts else (SPACE, False)
     if spaced := separator == SPACE:
-        lines = {n: line.replace("\t", " ").lstrip().rstrip("; ") for n, line in lines.items()}
-    if '"' in text or (spaced and not text.isascii() and _GROUPED.search(text)):
+        careful = '"' in text or (not text.isascii() and _GROUPED.search(text))
+        rows = [Row(n, _spaced(line.rstrip("; \t"), bool(careful))) for n, line in lines.items()]
+    elif '"' in text:
         rows = list(_quoted(lines, separator, source))
     else:
-        cells = (line.split(None if spaced else separator) for line in lines.values())
-        rows = list(map(Row, lines, cells if spaced else ([*map(str.strip, c)] for c in cells)))
-    if spaced and "#" in text:
-        rows = [Row(n, cells[: [*cells, "#"].index("#")]) for n, cells in rows]
+        rows = [Row(n, [*map(str.strip, line.split(separator))]) for n, line in lines.items()]
     # pandas prints titles two spaces apart, R quotes them, and neither has one for the index.
     if spaced and rows[1:] and texts[0].startswith(('"', "  ")):
         titles = rows[0].cells if '"' in texts[0] else re.split(" {2,}", texts[0].strip())
@@ -137,6 +136,12 @@ def _comma_or_space(sample: list[str], lines: Sequence[str], mark: str | None) -
     if named and (above or mark == "point" or len({x.split()[0] for x in lines}) < len(lines)):
         return ",", False
     return SPACE, False
+
+
+def _spaced(line: str, careful: bool) -> list[str]:
+    found = _CELL.findall(line) if careful else ()
+    cells = [(inner.replace('""', '"') or bare).strip() for inner, bare in found] or line.split()
+    return cells[: cells.index("#")] if "#" in cells else cells
 
 
 def _quoted(lines: dict[int, str], separator: str, source: Source) -> Iterator[Row]:

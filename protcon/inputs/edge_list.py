@@ -7,10 +7,9 @@ from itertools import combinations, pairwise
 from protcon.inputs.links import Link, Listing, check_counts
 from protcon.inputs.matrix import adjacency_listing
 from protcon.inputs.numerals import GAP, is_fraction, is_number, is_word
-from protcon.inputs.roles import Role, key, titled_ends
 from protcon.inputs.roster import plain_ids
 from protcon.inputs.source import count, quote
-from protcon.inputs.table import SPACE, Places, Table
+from protcon.inputs.table import SPACE, Places, Role, Table, key, titled_ends
 from protcon_core.errors import listing
 
 _ZERO = re.compile(r"(?i)[-+]?(0+([.,]0*)?|[.,]0+)(e[-+]?\d+)?")
@@ -65,10 +64,11 @@ def _settle_header(table: Table) -> Table:
     if not rest or titled_ends(table.titles) or (table.header and any(map(is_number, first))):
         return table
     agents = {cell for row in rest for cell in row.cells[:2]}
+    again = any(row.cells[:2] == first[:2] for row in rest)
     if len(rest) > 1 and first == [str(len(agents)), str(len(rest))]:
         return replace(table.ask_header("the counts of agents and links, or a link"), header=None)
     if table.has_numbered_top() and table.separator in ",;":
-        if "0" in (hints.ends or ()) or (agents.isdisjoint(first[:2]) and len(rest) > 1):
+        if "0" in (hints.ends or ()) or again or (agents.isdisjoint(first[:2]) and len(rest) > 1):
             return table.headed()
         if table.has_numbered_top(over_decimals=not (hints.header and len(first) > 2)):
             return table.ask_header("pandas' header or a link")
@@ -79,8 +79,7 @@ def _settle_header(table: Table) -> Table:
     if alone and hints.ends and all(end in first and is_word(end) for end in hints.ends):
         return table.headed()
     over_weights = all(map(is_word, first)) and first[2:] and is_number("".join(last[2:3]))
-    over_weights = over_weights and all(row.cells[:2] != first[:2] for row in rest)
-    if over_weights or (alone and (numbered or not any(map(is_number, first[2:])))):
+    if (over_weights and not again) or (alone and (numbered or not any(map(is_number, first[2:])))):
         settled = table.ask_header("a header or a link")
         # A title may stand above the header.
         return _settle_header(settled) if hints.header and not table.header else settled

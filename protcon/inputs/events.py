@@ -4,10 +4,11 @@ import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from protcon.inputs.cells import table_of
 from protcon.inputs.numerals import GAP, whole
-from protcon.inputs.roles import Role, key
 from protcon.inputs.roster import Names, Roster
 from protcon.inputs.source import Hints, Source, count, quote
+from protcon.inputs.table import Role, key
 from protcon.inputs.tables import as_table, opened
 from protcon_core.limits import MAX_TICKS
 
@@ -26,15 +27,17 @@ class Event(NamedTuple):
 def load_events(given: Any, agents: Names, hints: Hints, notes: list[str]) -> tuple[Event, ...]:
     """From a file or a list of tuples: tick, action, agent, and a link's other end."""
     source, content = opened(given, "events", hints, notes)
-    if isinstance(content, list | tuple) and not content:
+    listed = isinstance(content, list | tuple) and all(isinstance(e, list | tuple) for e in content)
+    if listed and not content:
         return ()
-    table, events = as_table(source, content, roster := Roster(agents)), list[Event]()
+    roster, events = Roster(agents), list[Event]()
+    table = table_of(source, content) if listed else as_table(source, content, roster)
     if table.header and any(cell.lower() in ACTIONS for cell in table.header.cells):
         table = replace(table, header=None, body=[table.header, *table.body])
     width = max(4, table.width, *(len(row.cells) for row in table.body))
     found = [sum(cell.lower() in ACTIONS for cell in table.column(n)) for n in range(min(width, 9))]
     action, titles = found.index(max(found)) if any(found) else 1, [*map(key, table.titles)]
-    rest = [n for n in range(width + 1) if n != action and n not in table.having(Role.INDEX)]
+    rest = sorted(set(range(width + 4)).difference([action], table.having(Role.INDEX)))
     # Titles are used only if they stand above the right columns.
     ticks = [n for n, title in enumerate(titles) if title == "tick"] or table.having(Role.TIME)
     others = [n for n, title in enumerate(titles) if title in ("other", "peer", "target", "to")]

@@ -13,10 +13,10 @@ from protcon.inputs.cells import split_text
 from protcon.inputs.edge_list import stated_direction, table_listing
 from protcon.inputs.links import Link, Listing, check_counts
 from protcon.inputs.matrix import MARKET, market_listing, matrix_listing
-from protcon.inputs.numerals import is_number
+from protcon.inputs.numerals import is_number, is_word
 from protcon.inputs.source import Hints, Source, quote
 from protcon.inputs.table import SPACE, Row, Table
-from protcon.inputs.tables import as_table, opened, uncollected
+from protcon.inputs.tables import as_table, find_table, opened, uncollected
 from protcon_core.errors import InputError, LimitError
 from protcon_core.graph import Graph
 from protcon_core.limits import MAX_LINKS
@@ -30,7 +30,7 @@ _OTHER_FORMATS = r"(?im)^\s*(?P<DOT>(strict\s+)?(di)?graph\b[^\n{]*\s*\{)|^(?P<G
 _OTHER_FORMATS += r"|^(?P<DIMACS>p\s+(edge|col|sp|max)\s+\d+\s+\d)|^(?P<UCINET>dl[\s,]+n\s*=)"
 # networkx ends each row with a dict, as in 0 1 {'weight': 2}, of which the weight is kept.
 _WEIGHT = r"(?:'.*)?'weight': (?:np\.\w+\()?([^,)}\n]+)"
-_ATTRIBUTES = re.compile(rf"(?m)([ \t,;])\{{(?={_WEIGHT}|)(?:'.*)?\}}[ \t]*$")
+_ATTRIBUTES = re.compile(rf"(?m)^((?>.*?[ \t,;](?=\{{['}}])))\{{(?={_WEIGHT}|)(?:'.*)?\}}[ \t]*$")
 _LINK_FIELDS = ("source", "from", 0), ("target", "to", 1), ("weight", "value", 2)
 _SAID = {"directed": True, "true": True, "1": True, "undirected": False, "false": False, "0": False}
 
@@ -41,13 +41,15 @@ def read_graph(
 ) -> Graph:
     """Agents come in natural order, but those of a networkx graph keep their own."""
     source, content = opened(given, "the graph", hints, notes)
-    if hasattr(content, "is_directed"):
+    if not (source.stored or hasattr(type(content), "iloc")):
+        if not hasattr(type(content), "is_directed"):
+            raise source.error(f"it is a {type(content).__name__}. Give a networkx graph.")
         listing = _listing_of(content, source, content.is_directed())
         return listing.graph(None, weighted, sort=False)
     dense = isinstance(content, np.ndarray) and content.shape == content.shape[:1] * 2 > (3, 3)
     # An object that holds no table either is refused as a faulty node-link graph.
-    flat = isinstance(content, dict) and not {dict, list} & {*map(type, content.values())}
-    if flat or (isinstance(content, dict) and content.keys() & {"nodes", "links", "edges"}):
+    named = isinstance(content, dict) and content.keys() & {"nodes", "links", "edges"}
+    if named or (isinstance(content, dict) and not find_table(source, content)):
         listing = _parse_node_link(content, source)
     elif dense or hasattr(content, "tocoo"):
         listing = matrix_listing(content, source)
@@ -76,7 +78,7 @@ def _from_text(text: str, source: Source, weighted: bool) -> Listing:
     if not (source.hints.ends or attributed) and (lists := _adjacency_lists(table)):
         return lists
     said, table = stated_direction(table), as_table(source, table)
-    if attributed and not table.header:
+    if attributed and not table.header and not any(map(is_word, table.column(2))):
         table = replace(table, header=Row(0, ["source", "target", "weight"]))
     return table_listing(table, said, weighted)
 
@@ -217,14 +219,14 @@ def _parse_node_link(data: Any, source: Source) -> Listing:
     if (said := data.get("directed")) not in (None, True, False):
         raise source.error(f'"directed" is {quote(str(said))}. Write true or false.')
     source.note("node-link JSON.")
-    links, names, counted = [], {}, True
+    links, names, counted, said = [], {}, True, said if said is None else bool(said)
     for n, item in enumerate(items, 1):
         fields = dict(enumerate(item)) if isinstance(item, list) and len(item) < 4 else item
         a, b, weight = (_field(fields, keys, None) for keys in _LINK_FIELDS)
         if a is None or b is None:
             raise source.error(f'link {n}, {quote(json.dumps(item))}, lacks "source" or "target".')
         counted = counted and type(a) is type(b) is int
-        links.append(Link(_id(a, source), _id(b, source), weight, _SAID.get(str(said).lower())))
+        links.append(Link(_id(a, source), _id(b, source), weight, said))
     for n, node in enumerate(nodes or ()):
         found = _field(node, ("id", "key", "name"), n) if isinstance(node, dict) else node
         names[str(n)] = _id(found, source)

@@ -4,9 +4,8 @@ import re
 from dataclasses import replace
 
 from protcon.inputs.numerals import is_counter, is_number, is_time, is_word, whole
-from protcon.inputs.roles import Role, role_of_title, titled_ends
 from protcon.inputs.source import count, quote
-from protcon.inputs.table import LABELS, SPACE, Row, Table
+from protcon.inputs.table import LABELS, SPACE, Role, Row, Table, role_of_title, titled_ends
 
 
 def find_header(table: Table) -> Table:

@@ -11,10 +11,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from protcon.inputs.numerals import is_counter, is_fraction, is_number, is_word, whole
-from protcon.inputs.roles import Role, key
 from protcon.inputs.roster import Names, Roster
 from protcon.inputs.source import count
-from protcon.inputs.table import LABELS, SPACE, Places, Table
+from protcon.inputs.table import LABELS, SPACE, Places, Role, Table, key
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, listing
 
@@ -63,7 +62,8 @@ def find_layout(table: Table, *, series: bool = False) -> Layout:
         return _match(table, series)
     # --header may be meant for another file, so a first row that is needed stays.
     numbered = table.has_numbered_top(over_decimals=True) and hints.header is None
-    if hints.header or (numbered and table.roster.in_order(len(table.body) - 1)):
+    reading = series and table.roster.found_in(first[:2]) and not is_counter(first)
+    if (hints.header and not reading) or (numbered and table.roster.in_order(len(table.body) - 1)):
         with suppress(InputError):
             return _match(table.headed(), series)
     layout = _match(table, series)

@@ -10,10 +10,9 @@ import numpy as np
 
 from protcon.inputs.links import Link, Listing, check_counts
 from protcon.inputs.numerals import check_numbers, is_counter, is_number, is_word, whole
-from protcon.inputs.roles import titled_ends
 from protcon.inputs.roster import Roster
 from protcon.inputs.source import Hints, Source, quote
-from protcon.inputs.table import LABELS, Row, Table
+from protcon.inputs.table import LABELS, Row, Table, titled_ends
 from protcon.inputs.tables import find_table, opened
 from protcon.inputs.values import as_floats
 from protcon_core.arrays import Floats
@@ -146,7 +145,7 @@ def _parse_market(text: str, source: Source) -> Any:
 
 def _size(shape: Any, source: Source, most: int) -> int:
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 1:
-        fault = f"it is {' by '.join(map(str, shape)) or 'one number'}, not a square matrix."
+        fault = f"its shape is {' by '.join(map(str, shape)) or 'one number'}, and not a square."
         raise source.error(fault, "Give a row and a column for each agent; links go to --graph.")
     source.limit(shape[0], most, "agents")
     return int(shape[0])

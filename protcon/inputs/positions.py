@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from protcon.inputs.numerals import is_counter, is_fraction, whole
-from protcon.inputs.roles import Role, key, role_of_title
 from protcon.inputs.roster import check_distinct, check_name, plain_ids
 from protcon.inputs.source import Hints, count
-from protcon.inputs.table import LABELS, Table
+from protcon.inputs.table import LABELS, Role, Table, key, role_of_title
 from protcon.inputs.tables import as_table, opened, uncollected
 from protcon_core.arrays import Floats
 from protcon_core.graph import natural_key

@@ -11,10 +11,9 @@ import numpy as np
 
 from protcon.inputs.layout import find_layout
 from protcon.inputs.numerals import check_size, is_time
-from protcon.inputs.roles import CALENDAR, Role, key
 from protcon.inputs.roster import Names, Roster
 from protcon.inputs.source import Hints, Source, count, quote
-from protcon.inputs.table import LABELS, Table
+from protcon.inputs.table import CALENDAR, LABELS, Role, Table, key
 from protcon.inputs.tables import find_table, opened, uncollected
 from protcon.inputs.values import as_floats
 from protcon_core.arrays import Floats
@@ -71,7 +70,8 @@ def _of_array(source: Source, content: Any, roster: Roster) -> Floats:
 def _of_table(table: Table) -> Series:
     table, agents, ids, across, _ = layout = find_layout(table, series=True)
     margin = sorted(set(range(table.width)).difference(across, ids))
-    when = _time_columns(table, margin) if across or (ids and not table.hints.layout) else []
+    stepwise = table.hints.layout and not table.hints.id_column
+    when = _time_columns(table, margin) if across or (ids and not stepwise) else []
     if long := bool(ids) and (bool(when) or table.repeats(ids[0])):
         # Whatever its title, a column that gives all agents the same few labels holds the times.
         shared = [n for n in margin[:LABELS] if 1 < len({*table.column(n)}) <= len(agents) / 2]
@@ -142,7 +142,7 @@ def _time_order(times: list[str], table: Table, when: list[int], ordered: bool) 
             orders.append(given if cyclic and ordered and wraps else rising)
     plain = [order for order in (given, given[::-1]) if ordered and order in (orders or [given])]
     if not plain and (not orders or orders[0] != orders[-1]):
-        cause = "the day or the month may come first" if orders else "no date or number is found"
+        cause = "the day or the month may come first" if orders else "not all are dates or numbers"
         advice = "Sort the rows by time, or write dates as 2024-05-31."
         raise table.error(f"in times such as {quote(times[0])} {cause}.", advice)
     if (order := (plain or orders)[0]) != given:
@@ -156,7 +156,8 @@ def _moment(time: str, day_first: bool) -> tuple[float, ...]:
 
     if not is_time(time):
         date, _, last = time.rpartition(" ")
-        return (*(_moment(date, day_first) if date else ()), float(last.replace(",", ".")))
+        head, numbers = (_moment(date, day_first), last) if is_time(date) else ((), time)
+        return *head, *map(float, numbers.replace(",", ".").split())
     try:
         moment = datetime.fromisoformat(time)
     except ValueError:

@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from protcon.inputs.numerals import NO_READING, is_counter, is_number, is_word, parse_numbers, whole
-from protcon.inputs.roles import CALENDAR, ONLY_ID, Role, key, role_of_column, titled_ends
+from protcon.inputs import numerals
+from protcon.inputs.numerals import NO_READING, is_counter, is_fraction, is_number, is_time, is_word
 from protcon.inputs.roster import Roster
 from protcon.inputs.source import Source, count, quote
 from protcon_core.arrays import Floats
@@ -22,6 +23,36 @@ NOBODY = Roster(())
 Places = Sequence[int]
 Owner = Callable[[int, int], str]
 """Whose the number in a row and a column is, for errors."""
+CALENDAR = ("year", "month", "week", "date", "day", "hour", "minute", "second")
+_ONLY_ID = re.compile(r"(.*_)?id|name|label")
+"""Unlike `sensor` or `bus`, these titles never stand above readings."""
+_IDS = "id|agent|node|name|label|index|vertex|sensor|mote|robot|bus|host|station"
+_TIMES = "time_?(stamp|step)?|date_?time|epoch|ts|t|step|tick|round|" + "|".join(CALENDAR)
+
+
+class Role(Enum):
+    """Each has a name for messages, and the titles that suggest it."""
+
+    INDEX = "row index", r"index|unnamed_0|level_0|row|rownames?"
+    TIME = "time", rf"((unix|utc|local)_?)?({_TIMES})(_(utc|m?s|sec|index|no|of_\w+))?"
+    ID = "id", rf"(?![xyz]_)(.*_)?({_IDS})s?|({_IDS})_?(id|no|number)"
+    WEIGHT = "weight", r"weights?|w|kappa"
+    LATITUDE = "latitude", r"(.*_)?lat(itude)?(_(deg|degrees?|dd|wgs_?84))?"
+    LONGITUDE = "longitude", r"(.*_)?(lon|long|lng|longitude)(_(deg|degrees?|dd|wgs_?84))?"
+    COORDINATE = "coordinate", r"((pos|position|coord)_?)?[xyz](_.*)?"
+    END = "end of a link", None
+    VALUE = "number", None
+    TEXT = "text", None
+    EMPTY = "empty", None
+
+
+_PATTERN = re.compile("|".join(f"(?P<{r.name}>{r.value[1]})" for r in Role if r.value[1]))
+_THING = "(?:node|bus|agent|vertex|station|sensor)?(?:id|name|number|no)?"
+_SIDES = "source|src,target|tgt|dst|dest|destination from,to sender,receiver|listener|recipient"
+_SIDES += " origin,dest|destination start,end f(?=bus),t(?=bus) u,v i,j"
+_ENDS = [[re.compile(f"{_THING}(?:{s}){_THING}") for s in p.split(",")] for p in _SIDES.split()]
+_NUMBERED = re.compile(r"((?:node|bus|agent|vertex|id|user|person)(?:id)?)([01a])((?:id)?)")
+_QUANTITY = re.compile(r"[-+−(€$£<>~]?\s?\d[\d.,]*\s?[^\d\s]{0,5}")
 
 
 class Row(NamedTuple):
@@ -62,7 +93,7 @@ class Table(Source):
                 cells = [cell for cell in self.column(n, step) if not NO_READING.fullmatch(cell)]
                 corner = n == 0 and self.header and self.width > 1 and not key(title)
                 cells = cells or [cell for cell in self.column(n) if cell]
-                roles[n] = role_of_column("index" if corner else title, cells, n in ends)
+                roles[n] = _role_of_column("index" if corner else title, cells, n in ends)
         return roles
 
     def having(self, *roles: Role) -> list[int]:
@@ -127,10 +158,10 @@ class Table(Source):
         for n in absent:
             cells[n] = "0"
         # Files with semicolons come from places where 1.234 is over a thousand.
-        unsure, mark, dim = ",." if self.separator == ";" else ",", self.hints.decimal, len(used)
-        numbers = parse_numbers(cells, mark, lambda n: place(n // dim, used[n % dim]), unsure)
+        unsure, mark, d = ",." if self.separator == ";" else ",", self.hints.decimal, len(used)
+        numbers = numerals.parse_numbers(cells, mark, lambda n: place(n // d, used[n % d]), unsure)
         numbers[absent] = float("nan")
-        return numbers.reshape(-1, dim)
+        return numbers.reshape(-1, d)
 
     def chosen(self, option: str) -> list[int]:
         """The columns that an option names: by their titles or else, all alike, by number."""
@@ -139,7 +170,7 @@ class Table(Source):
         for spelt in (key, str) if wanted else ():
             titles = [spelt(title) or None for title in self.titles]
             titled |= {w: titles.index(spelt(w)) for w in wanted if titles.count(spelt(w)) == 1}
-        numbered = {w: n - 1 for w in wanted if 1 <= (n := whole(w) or 0) <= self.width}
+        numbered = {w: n - 1 for w in wanted if 1 <= (n := numerals.whole(w) or 0) <= self.width}
         found = titled if titled.keys() >= {*wanted} else titled | numbered
         for name in (name for name in wanted if name not in found):
             fault = f"{option} names {quote(name)}, but it has {count(self.width, 'column')}:"
@@ -168,7 +199,7 @@ class Table(Source):
             fixed = title != "t" and len(set(self.column(n))) == 1 < len(self.body)
             return bool(dated) or fixed or self.holds_words(n) or self.is_unix_time(n)
         if role in (Role.ID, Role.END):
-            return bool(ONLY_ID.fullmatch(title)) or self.holds_words(n)
+            return bool(_ONLY_ID.fullmatch(title)) or self.holds_words(n)
         return role is Role.INDEX or (not self.header and self.is_unix_time(n))
 
     def own_titles(self, used: Places) -> tuple[str, ...]:
@@ -197,3 +228,42 @@ class Table(Source):
             titled = all(re.fullmatch(r"[\w.-]+", self.titles[n]) for n in used)
             ways.append(option + "".join(f" {self.titles[n] if titled else n + 1}" for n in used))
         return self.ask(f"{what} may be {', or '.join(shown)}", *ways, *filter(None, [advice]))
+
+
+def key(title: str) -> str:
+    """`Bus ID`, `bus-id` and `busId` are all `bus_id`."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", title[:200]).lower()
+    return re.sub(r"[\W_]+", "_", words).strip("_")
+
+
+def role_of_title(title: str) -> Role | None:
+    found = _PATTERN.fullmatch(key(title))
+    return Role[found.lastgroup] if found and found.lastgroup else None
+
+
+def _role_of_column(title: str, cells: Sequence[str], end: bool) -> Role:
+    role = Role.END if end else role_of_title(title)
+    # R fills an unused column with NA. One alone is a reading that failed.
+    if not cells or (title and len(cells) > 1 and all(map(NO_READING.fullmatch, cells))):
+        return Role.ID if key(title) == "id" else Role.EMPTY
+    if role is Role.TIME or (role is not Role.ID and 2 * sum(map(is_time, cells)) > len(cells)):
+        return Role.TIME
+    if role in (Role.ID, Role.INDEX, Role.END):
+        readings = any(map(is_fraction, cells)) and not _ONLY_ID.fullmatch(key(title))
+        return Role.VALUE if readings else role
+    # `2 kg` is a number with a slip, to be refused: leaving it out would hide that.
+    words = (is_word(cell) and not _QUANTITY.fullmatch(cell) for cell in cells)
+    return Role.TEXT if not any(map(is_number, cells)) and any(words) else role or Role.VALUE
+
+
+def titled_ends(titles: Sequence[str]) -> tuple[int, int] | None:
+    """The sender's and the listener's column, as in `source` and `target`, or `bus0` and `bus1`."""
+    bare = [key(title).replace("_", "") for title in titles[:200]]
+    for pair in _ENDS:
+        a, b = ([n for n, title in enumerate(bare) if end.fullmatch(title)] for end in pair)
+        if a and b:
+            return a[0], b[0]
+    for n, found in enumerate(map(_NUMBERED.fullmatch, bare)):
+        if found and (other := found[1] + chr(ord(found[2]) + 1) + found[3]) in bare:
+            return n, bare.index(other)
+    return None

@@ -16,10 +16,9 @@ from protcon.inputs.cells import split_text, table_of
 from protcon.inputs.files import read_content
 from protcon.inputs.headers import find_header
 from protcon.inputs.numerals import is_counter, is_number, is_word
-from protcon.inputs.roles import role_of_title, titled_ends
 from protcon.inputs.roster import Roster
 from protcon.inputs.source import Hints, Source, quote
-from protcon.inputs.table import NOBODY, Row, Table
+from protcon.inputs.table import NOBODY, Row, Table, role_of_title, titled_ends
 from protcon_core.limits import MAX_DIM, MAX_LINKS, MAX_SIMULATED_AGENTS, MAX_TEXT_BYTES
 
 
@@ -62,7 +61,7 @@ def as_table(source: Source, content: Any, roster: Roster = NOBODY) -> Table:
     if table := find_table(source, content, roster):
         return table
     if isinstance(content, Mapping):
-        return table_of(source, map(_flat, content.items()), ["id"])
+        return table_of(source, ([k, *_flat(v)] for k, v in content.items()), ["id"])
     if isinstance(content, np.ndarray) and content.ndim:
         source.limit(len(content), 2 * MAX_LINKS, "rows")
         source.limit(content.size, MAX_TEXT_BYTES // 8, "cells")

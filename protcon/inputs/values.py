@@ -10,10 +10,9 @@ import numpy as np
 
 from protcon.inputs.layout import find_layout
 from protcon.inputs.numerals import check_numbers, check_size
-from protcon.inputs.roles import Role, key
 from protcon.inputs.roster import Roster
 from protcon.inputs.source import Hints, Source, count, quote
-from protcon.inputs.table import LABELS, Table
+from protcon.inputs.table import LABELS, Role, Table, key
 from protcon.inputs.tables import as_table, find_table, opened, uncollected
 from protcon_core.arrays import Floats, Integers
 from protcon_core.blinding.grid import MAX_COUNT

@@ -54,12 +54,17 @@ def test_every_spelling_gives_the_same_events(load, source):
         ([(-1, "leave", 1)], "row 1: the tick '-1'"),
         ([(1, "link", 1)], "row 1: link needs the other end"),
         ([(1, "join", 1, 2)], "row 1: join takes one agent"),
+        ("index,row,level_0\n5,leave,1\n", "line 2: the tick"),
         ([7], "row 1: the action ''"),
     ],
 )
 def test_bad_event_names_its_row(load, source, cause):
     with pytest.raises(InputError, match=cause):
         load(load_events, source)
+
+
+def test_event_may_name_an_agent_by_a_tuple():
+    assert load_events([(1, "leave", (0, 1))], ["(0, 1)"], Hints(), [])[0].agent == "(0, 1)"
 
 
 @pytest.mark.parametrize(

@@ -62,6 +62,7 @@ def test_every_spelling_gives_the_same_graph(read, content):
         "% asym posweighted\n1 2 .5 99\n2 3 2 99\n3 1 .001 99\n",
         "Weight;Type;Target;Source\n0,5;Directed;2;1\n2;Directed;3;2\n0,001;Directed;1;3\n",
         "*Vertices 3\n1 a\n2 a\n*Matrix\n0 .5 0\n0 0 2\n.001 0 0\n",
+        '{"directed": 1.0, "links": [[1, 2, 0.5], [2, 3, 2], [3, 1, 0.001]]}',
         "1 -> 2 1/2\n2 -> 3 2\n3 -> 1 0.001\n",
         MARKET + "real general\n% a remark\n3 3 4\n1 2 .5\n\n2 3 2\n1 3 0\n3 1 1e-3 ",
         "%%MatrixMarket matrix array real general\n3 3\n0\n0\n.001\n.5\n0\n0\n0\n2\n0\n",
@@ -196,6 +197,8 @@ def test_bad_weights_matter_only_when_asked_for(read, content, cause):
         ("a b\nb \x1b[31mc\n", "line 2.*control character"),
         (f"a b\nb {'c' * 201}\n", "line 2.*limit is 200"),
         ("Oslo Rome\nRome New York\n", "line 2.*quote an id"),
+        ("Rome New York {}\nRome Oslo {}\nOslo New York {}\n", "line 1.*quote an id"),
+        ('{"a": ["b", "c"], "b": ["a", "c"], "c": ["a", "b"]}', "not a node-link graph"),
         ("1 2 3\n2 3\n3 1\n", "line 1: it has 3 cells"),
         ("0.5 0.5 0\n0 0.5 0.5\n0.5 0 0.5\n", "looks like a matrix"),
         (",a,b\na,1,-1\nb,1,1\n", "row 1.*no negative"),
@@ -216,7 +219,7 @@ def test_bad_weights_matter_only_when_asked_for(read, content, cause):
         (MARKET + "pattern general\n9000000000 9000000000 1\n1 2\n", "limit is 100,000"),
         ("".join(f"{n} {n + 1}\n" for n in range(100_000)), "100,001 agents"),
     ],
-    ids=range(30),
+    ids=range(32),
 )
 def test_bad_graph_is_refused_with_its_cause(read, content, cause):
     with pytest.raises(InputError, match=cause):
@@ -228,6 +231,7 @@ def test_bad_graph_is_refused_with_its_cause(read, content, cause):
     [
         ("Results May 2024\n\nn3 n4\nn2 n3\nn1 n2\n", ("n1", "n2", "n3", "n4")),
         ('"","p","q"\n"1","1.1","1.2"\n"2","1.3","1.1"\n', ("1.1", "1.2", "1.3")),
+        ("0,1,2\n0,1,0.5\n1,3,0.25\n", ("0", "1", "3")),
         ("bus_1,bus_2,7\n", ("bus_1", "bus_2")),
         ("% sym posweighted\n1 2 2 99\n1 3 9 99\n2 3 8 99\n", ("1", "2", "3")),
         ("from, to\n002, 003\n001, 002\n", ("001", "002", "003")),
@@ -251,6 +255,12 @@ def test_networkx_graph_keeps_its_order():
     assert read_graph(graph, None, Hints(), []) == Graph(
         ("10", "b", "(0, 1)", "2"), ((0, 1), (1, 2)), False
     )
+
+
+@pytest.mark.parametrize("graph", [{"a": ["b"], "b": ["a"]}, [(1, 2)], nx.Graph])
+def test_object_that_is_no_graph_or_table_is_refused(graph):
+    with pytest.raises(InputError, match="Give a networkx graph"):
+        read_graph(graph, None, Hints(), [])
 
 
 def test_networkx_nodes_with_the_same_text_are_refused():

@@ -27,11 +27,17 @@ def read(saved):
         ('"agent" "east" "north"\n"1" 7.0 0.5 2\n"2" 8.0 3 4\n"3" 9.0 5 -6\n', "7 8 9"),
         ("x,y,sensor\n0.5,2,9.5\n3,4,8.5\n5,-6,7.5\n", "0 1 2"),
         ("0.5 2\n3 4\n5 -6\n", "0 1 2"),
+        ("x_sensor,y_sensor\n0.5,2\n3,4\n5,-6\n", "0 1 2"),
         ("x,y\n0.5,2\n3,4\n5,-6\n", "0 1 2"),
     ],
 )
 def test_every_spelling_gives_the_same_positions(read, content, names):
     assert read(content) == (names, POINTS)
+
+
+def test_tuples_stay_ids():
+    names, points = read_positions({(0, 1): (0.5, 2), (1, 0): [3, 4]}, Hints(), [])
+    assert (names, points.tolist()) == (("(0, 1)", "(1, 0)"), POINTS[:2])
 
 
 def test_whole_first_column_needs_the_option(read):

@@ -74,6 +74,15 @@ def test_numbered_agents_are_told_from_numbered_steps(read, content):
     assert read(content, NUMBERED).readings[:, :, 0].tolist() == READINGS
 
 
+def test_header_meant_for_the_graph_leaves_the_first_reading(read):
+    assert read("0,a,31\n0,b,5.5\n1,a,3.5\n1,b,6.5\n", header=True).readings[0, 0, 0] == 31
+
+
+def test_column_of_times_is_no_step_where_ids_are_named(read):
+    series = read("t,k,v\n7,a,1.5\n7,b,2.5\n", id_column="k", layout="rows")
+    assert series.readings.tolist() == [[[1.5], [2.5]]]
+
+
 def test_long_rows_give_coordinates_titles_and_times(read):
     series = read("time,id,T,rh\n20,a,5,6\n10,b,3,4\n10,a,1,2\n")
     assert series.readings.tolist() == [[[1, 2], [3, 4]], [[5, 6], [3, 4]]]

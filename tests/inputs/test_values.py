@@ -51,6 +51,7 @@ def read(saved):
         '"x" "y"\n"a" 1.5 -2\n"b" 3 4.25\n"c" 1234.5 6\n',
         "1.5,-2\n3,4.25\n1234.5,6\n",
         "  Bus ID  P [kW]     Q\n0  a  1.5  -2\n1  b  3.0  4.25\n2  c  1234.5  6",
+        'Results of "run 3", in May\na 1.5 -2\nb 3 4.25\nc 1234.5 6\n',
         "x y\n1.5 -2\n3 4.25\n1234.5 6\n",
         "1.5 3 1234.5\n-2 4.25 6\n",
         "id,x,y\n,-,-\na,1.5,-2\nb,3,4.25\nc,1234.5,6\n",
@@ -66,7 +67,7 @@ def read(saved):
         npy(np.array(VALUES)),
         npy(np.array(VALUES, ">f4").T),
     ],
-    ids=range(28),
+    ids=range(29),
 )
 def test_every_spelling_gives_the_same_values(read, content):
     assert read(content) == VALUES
@@ -159,6 +160,7 @@ def test_option_meant_for_another_file_leaves_a_plain_file_alone(read, hints):
         ("a,oops\nb,1\nc,3\n", NAMED, "line 1, agent a: 'oops'"),
         ("a,1_0\nb,1\nc,3\n", NAMED, "line 1, agent a: '1_0'"),
         ("#N/A\n1.5\n2\n", NAMED, "line 1, agent a: '#N/A'"),
+        ("1.5,nan\n2.5,nan\n3.5,nan\n", NAMED, "line 1, agent a: 'nan'"),
         ("a,1,2\nb,,2\nc,3,4\n", NAMED, "line 2, agent b: an empty cell"),
         ("a,1\nb,1e101\nc,3\n", NAMED, "line 2, agent b: '1e101' is past the limit"),
         ("a,1,2\nb,1\nc,3,4\n", NAMED, "line 2, agent b: the row has 2 cells"),
@@ -193,7 +195,7 @@ def test_option_meant_for_another_file_leaves_a_plain_file_alone(read, hints):
         (npy(np.ones(3))[:-1], NAMED, "cut-off"),
         (npy(np.ones(3)).replace(b"(3,), }" + b" " * 9, b"(3000000000,), }"), NAMED, "limit"),
     ],
-    ids=range(38),
+    ids=range(39),
 )
 def test_bad_file_is_refused_even_where_missing_could_hide_it(read, content, agents, cause):
     with pytest.raises(InputError, match=cause):
