@@ -123,8 +123,8 @@ def _id_column(table: Table, long: bool) -> tuple[Ids, int]:
         twin = n in named and agents == list(map(roster.find, table.column(best)))
         rival = found.get(n) is Ids.ALL and (n in named) >= (best in named) and not twin
         # Ids with a slip, or those of only some agents, must not pass for readings.
-        listed = n in named or (n == 1 and None not in agents and hints.ids is not False)
-        distinct = listed and len(set(table.column(n))) >= max(3, len(agents) - 1)
+        listed = n in named or (n == 1 and None not in agents and roles[n] is Role.VALUE)
+        distinct = listed and len({*table.column(n)}) >= max(3, len(agents) - 1)
         if rival or (best in index and distinct and not table.holds_words(n)):
             raise table.either("--id-column", [best], [n])
     # In a short table, a later column of readings may name every agent by chance.
@@ -164,7 +164,7 @@ def _match(table: Table, series: bool) -> Layout:
     # Beside a header that names every agent, a column of small whole numbers is one agent's.
     hidden = top is Ids.ALL and (table.header or len(table.body) != len(roster.agents))
     hidden = hidden and not hints.ids and table.roles[0] not in (Role.ID, Role.INDEX, Role.TEXT)
-    down, column = (Ids.NO, 0) if hidden else _id_column(table, long)
+    down, column = (Ids.NO, 0) if hidden or (series and top is Ids.ALL) else _id_column(table, long)
     if down is Ids.PERHAPS and len(table.body) == 1 and columns_fit and roster.missing is None:
         down = Ids.NO
     bare = table.header is None and len(across) == table.width and rows_fit

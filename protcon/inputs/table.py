@@ -243,8 +243,8 @@ def role_of_title(title: str) -> Role | None:
 
 def _role_of_column(title: str, cells: Sequence[str], end: bool) -> Role:
     role = Role.END if end else role_of_title(title)
-    # R fills an unused column with NA. One alone is a reading that failed.
-    if not cells or (title and len(cells) > 1 and all(map(NO_READING.fullmatch, cells))):
+    # R fills an unused column with NA. With no title, those are readings that failed.
+    if not cells or (title and all(map(NO_READING.fullmatch, cells))):
         return Role.ID if key(title) == "id" else Role.EMPTY
     if role is Role.TIME or (role is not Role.ID and 2 * sum(map(is_time, cells)) > len(cells)):
         return Role.TIME

@@ -127,8 +127,9 @@ def read_value(path: Any, hints: Hints, notes: list[str]) -> Floats:
             raise source.at(f"line {table.header.line}").error(fault)
         labelled = table.width > 1 and table.roles[0] in (Role.ID, Role.INDEX)
         ids = table.chosen("--id-column") or [0] * labelled
-        bare = not (table.header or hints.columns or ids)
-        used = range(table.width) if bare else table.coordinates(ids)
+        used = list(range(table.width))
+        if table.header or hints.columns or ids:  # In one agent's row, a gap is a failed reading.
+            used = table.coordinates(ids) + ([] if hints.columns else table.having(Role.EMPTY))
         content = table.numbers(used)
         table.describe("this agent's value", {"numbers": used})
     value = as_floats(content, source)

@@ -65,6 +65,7 @@ def test_every_layout_gives_the_same_readings(read, source):
     "content",
     [
         "step,1,0\n0,4,1.5\n1,5,2\n2,6,3\n",
+        ",t,0,1\n0,0,1.5,4\n1,1,2,5\n2,2,3,6\n",
         ",0,1\n0,1.5,4\n1,2,5\n2,3,6\n",
         "0,0,1.5\n0,1,4\n1,0,2\n1,1,5\n2,0,3\n2,1,6\n",
         "agent,t,v\n0,0,1.5\n1,0,4\n0,1,2\n1,1,5\n0,2,3\n1,2,6\n",

@@ -287,6 +287,7 @@ def test_one_value_is_a_row_or_a_column(saved, content):
         ("1,5\n", "--decimal"),
         ("1.5x\n2\n", "line 1: this may be a header"),
         ("temp,kW\n411,NaN\n", "column 2: 'NaN' is not a finite"),
+        ("temp,kW\n,2.5\n", "column 1: an empty cell"),
         ("[1, NaN]", "coordinate 2"),
         ("[]", "no coordinates"),
     ],
