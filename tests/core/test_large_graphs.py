@@ -62,6 +62,13 @@ def test_the_sparse_rate_encloses_the_dense_eigenvalues(network, seed):
     assert found.lambda2 - 1e-12 <= exact <= found.rate <= exact + 0.0101 * (1 - exact)
 
 
+@pytest.mark.parametrize("side", range(33, 160, 14))
+def test_the_sparse_rate_is_a_bound_where_gershgorins_circles_touch_the_spectrum(side):
+    mixing = make_mixing(graph_of(nx.complete_bipartite_graph(side, side)), "metropolis", 0)
+    found = analyse(mixing.sparse())
+    assert found.rate >= max(found.lambda2, (side - 1) / (side + 1))
+
+
 def test_the_sparse_rate_of_one_way_links_bounds_the_norm():
     mixing = make_mixing(generate("random:200:0.05", 0, directed=True), "balanced", 0)
     norm = np.linalg.norm(mixing.dense() - 1 / 200, 2)

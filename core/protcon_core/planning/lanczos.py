@@ -63,8 +63,9 @@ def ends_of(weights: Matrix, *, squared: bool = False) -> Ends:
         moved: Floats = transposed @ (weights @ vector) if squared else weights @ vector
         return moved
 
-    # Gershgorin's circles, which often settle the lower end at no cost.
-    floor = 0.0 if squared else 2 * float(weights.diagonal().min()) - 1
+    # Gershgorin's circles, which often settle the lower end at no cost. On a regular bipartite
+    # graph they touch the spectrum, so they are widened by more than the rounding of a row's sum.
+    floor = 0.0 if squared else 2 * float(weights.diagonal().min()) - 1 - 1e-13
     size, top, looked = weights.shape[0], None, False
     for steps, ends in _iterate(apply, size):
         if steps >= _FIRST_LOOK and not looked:
