@@ -20,7 +20,7 @@ from numpy.lib import format as npy
 
 from protcon.inputs.cells import table_of
 from protcon.inputs.source import Source, quote
-from protcon_core.errors import listing
+from protcon_core.errors import InputError, listing
 from protcon_core.limits import MAX_ARRAY_BYTES, MAX_NUMBERS, MAX_TEXT_BYTES
 
 _UNOPENED = {FileNotFoundError: "does not exist.", IsADirectoryError: "is a folder."}
@@ -56,7 +56,7 @@ def read_content(source: Source) -> Any:
         size, file = path.stat().st_size, path.open("rb")
     except OSError as error:
         fault = _UNOPENED.get(type(error), f"cannot be read: {error.strerror}.")
-        raise source.error("it", fault, "Check the name.") from None
+        raise InputError(f"{source.name} {fault} Check the name.") from None
     with file, source.parsing("gzip, or cannot be read"):
         stream: Any = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
         if (head := stream.read(len(_NPY))) == _NPY:
@@ -68,7 +68,7 @@ def read_content(source: Source) -> Any:
     if (zipped := data.startswith(b"PK\x03\x04")) or data.startswith(b"MATLAB 5.0"):
         return (_read_workbook if zipped else _read_matlab)(data, source, part or None)
     if part:
-        raise source.error("it does not exist. Check the name.")
+        raise InputError(f"{source.name} does not exist. Check the name.")
     # Files joined with cat keep a mark each; DOS programs end theirs with Ctrl-Z.
     text = _decode(data, source).replace("\ufeff", "").removesuffix("\x1a")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

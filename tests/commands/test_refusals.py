@@ -20,7 +20,7 @@ VALUES = "--graph ring:3 --values file"
         (VALUES, "id,x\n0,4\n1,nan\n2,5\n", "line 3, agent 1: 'nan' is not a finite number"),
         (VALUES, "id,x\n0,4\n1,5.5\n", "no value for 1 agent: 2"),
         (VALUES, "id,x\n0,4.5\n1,5\n2,5\n9,5\n", "'9' is not an agent"),
-        (VALUES, "0 4.5 5\n1 5.5\n2 5 5\n", "same number of coordinates"),
+        (VALUES, "0 4.5 5\n1 5.5\n2 5 5\n", "line 2, agent 1: the row has 2 cells"),
         (f"{VALUES} --range 4 6", "id,x\n0,4\n1,50\n2,5\n", "agent 1 has the value 50, outside"),
         (f"{VALUES} --dim 2", "id,x\n0,4\n1,5\n2,5\n", "--dim is 2"),
     ],

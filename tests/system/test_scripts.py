@@ -105,9 +105,9 @@ def test_the_tracking_error_is_the_root_mean_square_distance_from_each_steps_mea
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"events": [(3, "leave", 1), (4, "leave", 1)]}, "event 2: agent 1 cannot leave"),
-        ({"events": [(3, "leave", 9)]}, "event 1"),
-        ({"events": [(3, "leave", 1), (2, "leave", 0)]}, "event 2"),
+        ({"events": [(3, "leave", 1), (4, "leave", 1)]}, "row 2: agent 1 cannot leave"),
+        ({"events": [(3, "leave", 9)]}, "row 1: '9' is not an agent"),
+        ({"events": [(3, "leave", 1), (2, "leave", 0)]}, "row 2: tick 2 comes after"),
         ({"events": [(3, "leave", n) for n in range(3)]}, "no agent is present"),
         ({"mode": "track", "protocol": "bicc", "ticks": 5}, "range can only shrink"),
         ({"mode": "track"}, "no end of its own"),
