@@ -114,7 +114,8 @@ def _best_header(table: Table, above: list[Row]) -> Row | None:
         extra, named = len(row.cells) - width, known(table.body[0].cells[0]) or rank(row)[3] > 1
         short = extra == -1 and (len(row.cells) > 1 if delimited else named)
         listed = 2 * sum(bool(known(cell)) for cell in row.cells) > len(row.cells)
-        return bool(extra == 0 or short or (extra > 0 and delimited and width > 1) or listed)
+        empty_ends = extra > 0 and delimited and (width > 1 or len(table.body) == 1)
+        return bool(extra == 0 or short or empty_ends or listed)
 
     # numpy.savetxt and SNAP write their header as a comment.
     comment = table.comments[-1] if table.comments else ""

@@ -20,7 +20,7 @@ from protcon_core.errors import InputError, listing
 from protcon_core.graph import natural_key
 
 Titled = tuple[Floats, tuple[str, ...]]
-_FILL = "Or fill them in with --missing V."
+_FILL, _SLIP = "Or fill them in with --missing V.", re.compile(r"(^|\s)-?\d+[.,]\d+(\s|$)")
 _COUNTS = ("count", "counts", "n", "samples", "n_samples", "num_samples", "patients", "size")
 
 
@@ -128,8 +128,9 @@ def read_value(path: Any, hints: Hints, notes: list[str]) -> Floats:
         labelled = table.width > 1 and table.roles[0] in (Role.ID, Role.INDEX)
         ids = table.chosen("--id-column") or [0] * labelled
         used = list(range(table.width))
-        if table.header or hints.columns or ids:  # In one agent's row, a gap is a failed reading.
-            used = table.coordinates(ids) + ([] if hints.columns else table.having(Role.EMPTY))
+        if table.header or hints.columns or ids:  # A gap or `about 2.5` is a failed reading.
+            slips = [n for n in table.having(Role.TEXT) if _SLIP.search(table.column(n)[0])]
+            used = table.coordinates(ids) + (table.having(Role.EMPTY) + slips) * (not hints.columns)
         content = table.numbers(used)
         table.describe("this agent's value", {"numbers": used})
     value = as_floats(content, source)

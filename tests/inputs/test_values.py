@@ -288,6 +288,8 @@ def test_one_value_is_a_row_or_a_column(saved, content):
         ("1.5x\n2\n", "line 1: this may be a header"),
         ("temp,kW\n411,NaN\n", "column 2: 'NaN' is not a finite"),
         ("temp,kW\n,2.5\n", "column 1: an empty cell"),
+        ("temp,kW\n1.5,\n", "column 2: the row has 1 cell"),
+        ("temp,kW\nabout 1.5,2\n", "column 1: 'about 1.5' is not a finite"),
         ("[1, NaN]", "coordinate 2"),
         ("[]", "no coordinates"),
     ],
