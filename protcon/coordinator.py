@@ -78,7 +78,7 @@ class Service:
     def replanned(self, scenario: Scenario) -> tuple[Plan, Graph]:
         """Read the scenario's graph and plan it. Raises `InputError` for one that cannot serve."""
         old, notes = self.experiment, list[str]()
-        graph, _ = load_graph(scenario, hints_of(scenario), notes, connected=not old.rules.open)
+        graph = load_graph(scenario, hints_of(scenario), notes, connected=not old.rules.open).graph
         own_weights = "file" if scenario.matrix is not None else scenario.weights
         choices = replace(old.plan.choices, weights=own_weights or default_weights(graph))
         plan = founding_plan(graph, choices, old.kind.dim, old.rules)
@@ -93,7 +93,7 @@ class Service:
             self.server.step()
             while not self.changes.empty():
                 self._take(*self.changes.get())
-            if time.monotonic() > shown_at + 0.1:
+            if time.monotonic() > shown_at + 0.1 and not conductor.done:
                 shown_at = time.monotonic()
                 self._observer.update(progress_of(conductor))
 

@@ -206,7 +206,7 @@ def _read_weights(matrix: Path | None, scenario: Path | None) -> Floats | None:
     if matrix is None:
         return resolve(make_scenario(scenario, {})).plan.weights if scenario else None
     notes: list[str] = []
-    weights = read_matrix(matrix, Hints(), notes)
+    weights, _ = read_matrix(matrix, Hints(), notes)
     for note in notes:
         say(note)
     return check_weights(weights)

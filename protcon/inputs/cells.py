@@ -34,8 +34,7 @@ def split_text(text: str, source: Source, most_rows: int) -> Table:
     if "(" in text and '"' not in text:
         # networkx writes a grid's node as (0, 1), with no quotes.
         text = _TUPLE.sub(r'"\g<0>"', text)
-    lines: dict[int, str] = {}
-    comments, among = list[str](), list[int]()
+    lines, comments, among = dict[int, str](), list[str](), list[int]()
     for number, line in enumerate(text.split("\n"), 1):
         bare = line.strip()
         # A spreadsheet's #N/A is a missing number, not a comment.

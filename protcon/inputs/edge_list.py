@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from itertools import combinations, pairwise
 
+from protcon.inputs.cells import table_of
 from protcon.inputs.links import Link, Listing, check_counts
 from protcon.inputs.matrix import adjacency_listing
 from protcon.inputs.numerals import GAP, is_fraction, is_number, is_word
@@ -12,7 +13,8 @@ from protcon.inputs.source import count, quote
 from protcon.inputs.table import SPACE, Places, Role, Table, key, titled_ends
 from protcon_core.errors import listing
 
-_ZERO = re.compile(r"(?i)[-+]?(0+([.,]0*)?|[.,]0+)(e[-+]?\d+)?")
+_ZERO = re.compile(r"(?i)[-+]?(0+([.,]0*)?|[.,]0+)(e[-+]?\d+)?|false")
+_SWITCHES = ("in_service", "br_status", "connected", "enabled")
 _DIRECTIONS = {"directed": True, "undirected": False, "mutual": False}
 _ARROWS = {"->": True, "-->": True, "→": True, "--": False, "<->": False, "-": None}
 
@@ -35,6 +37,11 @@ def stated_direction(table: Table) -> bool | None:
 def table_listing(table: Table, said: bool | None, weighted: bool) -> Listing:
     if not table.hints.ends and (square := adjacency_listing(table)):
         return square
+    # PyG and MATLAB keep the senders in one row and the listeners in another.
+    a, b = table.body[0].cells, table.body[-1].cells
+    two = len(table.body) == 2 and not table.header and 3 < len(a) == len(b) >= len({*a, *b}) - 1
+    if turned := two and not table.hints.ends and (a[5:] or all(map(str.__ne__, a, b))):
+        table = table_of(table, zip(a, b, strict=True), ["first row", "second row"])
     check_counts(table, listed=len(table.body))
     # A row of one cell is an agent with no link, unless it is the title.
     if titled := len(table.body[0].cells) == 1 < table.width and not table.header:
@@ -49,7 +56,10 @@ def table_listing(table: Table, said: bool | None, weighted: bool) -> Listing:
     _check_rows(table, ends if pair[0] == 0 or not lone.body else set(), lone)
     ids, (used, weights) = plain_ids(ends), _weights(table, pair, weighted)
     kind, directions = _directions(table, said)
-    table.describe("one link a row", {"ends": pair, "weights": used, "directions": kind})
+    for n in (switch := [n for n, title in enumerate(table.titles) if key(title) in _SWITCHES]):
+        weights = [0.0 if _ZERO.fullmatch(c) else weights[k] for k, c in enumerate(table.column(n))]
+    uses = {"ends": pair, "weights": used, "directions": kind, "on or off": switch}
+    table.describe(f"one link a {'column' if turned else 'row'}", uses)
     named = map(ids.__getitem__, senders), map(ids.__getitem__, listeners)
     links = list(map(Link, *named, weights, directions, (row.line for row in table.body)))
     return Listing(table, links, sorted({*ids.values(), *lone.column(0)}) if lone.body else None)

@@ -1,6 +1,5 @@
 """From a file to its text, array or sheet: in one pass, sizes first, and with no unpickling."""
 
-import codecs
 import gzip
 import io
 import math
@@ -21,7 +20,7 @@ from numpy.lib import format as npy
 from protcon.inputs.cells import table_of
 from protcon.inputs.source import Source, quote
 from protcon_core.errors import InputError, listing
-from protcon_core.limits import MAX_ARRAY_BYTES, MAX_NUMBERS, MAX_TEXT_BYTES
+from protcon_core.limits import MAX_NUMBERS, MAX_TEXT_BYTES
 
 _UNOPENED = {FileNotFoundError: "does not exist.", IsADirectoryError: "is a folder."}
 _OTHER_FORMATS = {
@@ -92,10 +91,9 @@ def _decode(data: bytes, source: Source) -> str:
         line = data.count(b"\n", 0, data.index(b"\0")) + 1
         raise source.error(f"it is not text: line {line} holds a NUL byte. Export it as CSV.")
     if not encoding and b"\0" not in data:
-        data = data.removeprefix(codecs.BOM_UTF8)
         with suppress(UnicodeDecodeError):
             text = data.decode()
-            if given and not text.isascii() and not codecs.lookup(given).name.startswith("utf-8"):
+            if given and data.decode(given, "replace").lstrip("\ufeff") != text.lstrip("\ufeff"):
                 source.note(f"it is valid UTF-8, so it was not read as {given}.")
             return text
     encoding = encoding or given or (declared[1].decode() if declared else None)
@@ -129,7 +127,6 @@ def _read_npy(stream: BinaryIO, source: Source) -> Any:
             held = "pickled objects, which could run code" if dtype.hasobject else dtype
             raise source.error(f"it holds {held}. Save an array of real numbers.")
         source.limit(size := math.prod(shape), MAX_NUMBERS, "numbers")
-        source.limit(size * dtype.itemsize, MAX_ARRAY_BYTES, "bytes")
         flat = np.frombuffer(stream.read(max(size, 0) * dtype.itemsize), dtype, size)
         with np.errstate(over="ignore", invalid="ignore"):
             return flat.reshape(shape, order="F" if fortran else "C").astype(np.float64)

@@ -44,8 +44,7 @@ def read_graph(
     if not (source.stored or hasattr(type(content), "iloc")):
         if not hasattr(type(content), "is_directed"):
             raise source.error(f"it is a {type(content).__name__}. Give a networkx graph.")
-        listing = _listing_of(content, source, content.is_directed())
-        return listing.graph(None, weighted, sort=False)
+        return _listing_of(content, source, content.is_directed()).graph(None, weighted, sort=False)
     dense = isinstance(content, np.ndarray) and content.shape == content.shape[:1] * 2 > (3, 3)
     # An object that holds no table either is refused as a faulty node-link graph.
     named = isinstance(content, dict) and content.keys() & {"nodes", "links", "edges"}

@@ -19,7 +19,7 @@ def find_header(table: Table) -> Table:
     repeat = header.cells if header and any(map(is_word, header.cells)) else None
     body = [row for row in table.body if row.cells != repeat] or rows[-1:]
     label, *sums = filter(None, body[-1].cells)
-    if re.fullmatch(r"(?i)(grand )?totals?:?|sum:?", label) and all(map(is_number, sums)):
+    if re.fullmatch(r"(?i)((grand )?totals?|sum|mean):?", label) and all(map(is_number, sums)):
         agent = table.roster.find(label) or any(label in row.cells for row in rows[:-1])
         if len(body) > 1 and not agent:
             table.note(f"skipped line {body.pop().line} ({quote(label)}) as a total.")
@@ -107,7 +107,7 @@ def _best_header(table: Table, above: list[Row]) -> Row | None:
         roles = sum(map(bool, map(role_of_title, cells))) + 2 * bool(titled_ends(cells))
         wordy, full = all(is_word(cell) for cell in cells if cell), len(row.cells) >= width
         units = any(re.match(r"[\[(]|.*[%°/]", cell) for cell in cells)
-        return sum(bool(known(cell)) for cell in cells), full, wordy, roles, not units, row.line
+        return len(table.roster.found_in(cells)), full, wordy, roles, not units, row.line
 
     def fits(row: Row) -> bool:
         # Rows that start with an id may have a header with no cell for that.

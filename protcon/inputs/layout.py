@@ -10,7 +10,7 @@ from enum import IntEnum
 from itertools import pairwise
 from typing import NamedTuple
 
-from protcon.inputs.numerals import is_counter, is_fraction, is_number, is_word, whole
+from protcon.inputs.numerals import is_counter, is_fraction, is_number, is_word, to_float, whole
 from protcon.inputs.roster import Names, Roster
 from protcon.inputs.source import count
 from protcon.inputs.table import LABELS, SPACE, Places, Role, Table, key
@@ -71,7 +71,10 @@ def find_layout(table: Table, *, series: bool = False) -> Layout:
     sizes = [len(m[1]) for c in table.body[1].cells if (m := re.match(r"-?(\d+)[.,]", c))]
     digits = all(map(str.isdecimal, first)) and 2 < len(set(first)) == len(first) <= 2 * len(sizes)
     apart = digits and (hints.header or is_counter(first, [0]) or max(map(len, first)) > max(sizes))
-    if numbered and len(first) > 2 if series and layout.ids else apart and not layout.by_id:
+    apart = numbered and len(first) > 2 if series and layout.ids else apart and not layout.by_id
+    # A series may start from 0, 1, 2…, and then its second step is much like them.
+    near = table.roster.found_in(re.split("[.,]", cell)[0] for cell in table.body[1].cells[:200])
+    if apart or (series and layout.across and layout.by_id and (near or "." in first[-1])):
         return _match(table.ask_header("a header or readings"), series)
     return layout
 
@@ -88,14 +91,14 @@ def _evidence(cells: Names, roster: Roster, told: bool | None, titled: bool = Fa
     if named or (told and not fractions) or len(found) == len(cells) > 7:
         return Ids.SOME if found else Ids.FOREIGN
     # Numbered from 1 where the graph counts from 0, or numbered where it has names.
-    steps = _steps(cells)
+    steps = {0 if a is None or b is None else b - a for a, b in pairwise(map(whole, cells))}
     counts = len(cells) > 2 and (steps == {1} or (len(cells) > 5 and min(steps) > 0))
     return Ids.PERHAPS if counts or 2 * len(found) > len(cells) - (not fractions) else Ids.NO
 
 
-def _steps(cells: Names) -> set[int]:
-    """By how much whole numbers rise from one to the next. Anything else counts as 0."""
-    return {0 if a is None or b is None else b - a for a, b in pairwise(map(whole, cells))} or {0}
+def _starts_with_times(table: Table) -> bool:
+    """Whether the first column holds numbers that rise from row to row."""
+    return all(a < b for a, b in pairwise(to_float(c.replace(",", ".")) for c in table.column(0)))
 
 
 def _id_column(table: Table, long: bool) -> tuple[Ids, int]:
@@ -140,8 +143,8 @@ def _id_row(table: Table) -> tuple[Ids, Table, list[int]]:
     titles, margin = below.titles, below.having(Role.TIME, Role.INDEX, Role.TEXT, Role.EMPTY)
     margin += [n for n in below.having(Role.ID) if key(titles[n]) == "id" or below.holds_words(n)]
     # A first column of any name that rises from row to row counts the steps.
-    stepped = is_word(titles[0]) and titles[2:] and roster.is_listed_by(titles[1:])
-    stepped = stepped and min(_steps(below.column(0))) > 0
+    listed = not is_number(titles[0]) and titles[2:] and roster.is_listed_by(titles[1:])
+    stepped = listed and len(below.body) > 1 and _starts_with_times(below)
     margin += [0] if stepped or _STEP.fullmatch(key(titles[0])) or below.is_unix_time(0) else []
     across = sorted(set(range(below.width)) - {n for n in margin if not roster.find(titles[n])})
     if turned or (table.header and roster.found_in(titles)):
@@ -180,8 +183,9 @@ def _match(table: Table, series: bool) -> Layout:
         return Layout(below, names, across=across)
     if table.header is None:
         labels = table.having(Role.TIME, Role.TEXT) or [0] * table.is_unix_time(0)
-        stepped = series and not columns_fit and is_counter(table.column(0)) and down < Ids.ALL
+        stepped = series and not columns_fit and down < Ids.ALL and _starts_with_times(table)
         across = sorted(set(range(table.width)).difference(labels or [0] * stepped))
+        across = table.chosen("--columns") if series and hints.columns else across
     timed = series and not hints.layout and (not table.header or hints.ids is False)
     if down is Ids.NO or (timed and down < Ids.ALL and roster.in_order(len(across))):
         return _in_order(table, across, "columns" if timed else hints.layout, series)

@@ -1,6 +1,5 @@
 """From the links that a file lists, in any format, to a Graph."""
 
-import math
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -38,8 +37,7 @@ class Listing(NamedTuple):
         said = {link.directed for link in self.links} - {None}
         directed = True in said if flag is None else flag
         if flag is not None and said - {flag}:
-            ours, theirs = ("directed", "undirected") if flag else ("undirected", "directed")
-            source.note(f"it says that it is {theirs}; it was read as {ours}, as asked.")
+            source.note(f"read as {'' if flag else 'un'}directed as asked, not as written.")
         found, dropped, listed = dict[tuple[int, int], float](), Counter[str](), 0
         for link in self.links:
             a, b, weight = places[link.sender], places[link.listener], _number(link.weight)
@@ -93,6 +91,6 @@ class Listing(NamedTuple):
 
 def _number(weight: Any) -> float:
     try:
-        return math.nan if weight is None else float(weight)
+        return float("nan" if weight is None else weight)
     except (TypeError, ValueError, OverflowError):
-        return math.nan
+        return float("nan")

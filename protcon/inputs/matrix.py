@@ -3,7 +3,6 @@
 import io
 import re
 from dataclasses import replace
-from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from protcon_core.errors import InputError, listing
 from protcon_core.limits import MAX_AGENTS, MAX_SIMULATED_AGENTS
 
 MARKET = r"(?i)\A\s*%%?matrixmarket(\s|$)"
-_ROUNDED = 1.001e-4
+_ROUNDED = 1.001e-3
 """Rows this near to a sum of 1 were saved with too few digits."""
 
 
@@ -59,7 +58,7 @@ def adjacency_listing(table: Table) -> Listing | None:
         return matrix_listing(matrix, table, square[2])
     heads = [title for title in table.titles if is_word(title)]
     if len(table.body) <= 2 * len(heads) and not any(map(is_word, table.column(1))):
-        odd = [*filterfalse(Roster(table.column(0)).find, heads)]
+        odd = sorted({*heads} - Roster(heads).found_in(table.column(0)))
         if len(heads) - len(odd) >= max(2, len(odd)):
             fault = "it looks like an adjacency matrix, but its top and its side differ. Look at"
             raise table.error(fault, listing([*map(quote, odd)] or ["its rows"]))
@@ -72,7 +71,8 @@ def _adjacency(table: Table, columns: list[int], names: list[str] | None) -> Flo
     matched = bool(table.header) and any(table.column(n) == names for n in sides)
     # pandas labels the rows and columns of a short list of links 0, 1, 2 as well.
     if matched and size > 1 and (size > 3 or not is_counter(table.column(0), [0])):
-        return table.numbers(columns)
+        linked = table.numbers(columns, gaps=True)  # With no zeros, blanks stand for them.
+        return np.nan_to_num(linked) if linked.all() else table.numbers(columns)
     titled = titled_ends(table.titles) or (any(map(is_word, table.titles)) and not names)
     if size < 3 - matched or titled:
         return None
@@ -151,29 +151,27 @@ def _size(shape: Any, source: Source, most: int) -> int:
     return int(shape[0])
 
 
-def read_matrix(given: Any, hints: Hints, notes: list[str]) -> Floats:
-    """L, a square of finite numbers. Whether it is stochastic is the planner's question."""
-    source, content = opened(given, "matrix", hints, notes)
+def read_matrix(given: Any, hints: Hints, notes: list[str]) -> tuple[Floats, list[str]]:
+    """L, a square of finite numbers, and any labels of its rows. The planner checks the rest."""
+    (source, content), labels = opened(given, "matrix", hints, notes), None
     if isinstance(content, str) and re.match(MARKET, content):
         content = _parse_market(content, source)
     if table := find_table(source, content):
-        table, columns, _ = _find_square(table) or (table, list(range(table.width)), None)
-        if columns != sorted(columns):
-            raise source.error("it lists rows and columns in different orders. Use one order.")
+        table, columns, labels = _find_square(table) or (table, list(range(table.width)), None)
         content = table.numbers(columns)
     content = content if hasattr(content, "toarray") else as_floats(content, source)
     size, matrix = _size(content.shape, source, MAX_AGENTS), as_floats(content, source)
     check_numbers(matrix, lambda n: source.at(f"row {n // size + 1}, column {n % size + 1}"))
     if source.stored:
-        source.note("a weight matrix; any labels are left out, and agents are numbered from 0.")
-    if not 1e-9 < (gap := abs(matrix.sum(axis=1) - 1).max()) <= _ROUNDED or matrix.min() < 0:
-        return matrix
-    source.note(f"its rows' sums miss 1 by up to {gap:.1g}, so it was rescaled.")
-    # Symmetry is kept, and so is balance, which makes the target the plain mean.
-    if (matrix == matrix.T).all():
-        matrix = matrix / matrix.sum(axis=1).max()
-        return np.asarray(matrix + np.diag(np.maximum(0, 1 - matrix.sum(axis=1))))
-    scales, balanced = np.ones(size), abs(matrix.sum(axis=0) - 1).max() <= _ROUNDED
-    for _ in range(min(5000, 10**9 // matrix.size) if balanced else 0):
-        scales = 1 / ((1 / (matrix @ scales)) @ matrix)
-    return np.asarray(matrix * scales / (matrix * scales).sum(axis=1, keepdims=True))
+        source.note("a weight matrix, one row an agent.")
+    if 1e-9 < (gap := abs(matrix.sum(axis=1) - 1).max()) <= _ROUNDED and matrix.min() >= 0:
+        source.note(f"its rows' sums miss 1 by up to {gap:.1g}, so it was rescaled.")
+        # Symmetry is kept, and so is balance, which makes the target the plain mean.
+        if (matrix == matrix.T).all():
+            matrix = matrix / matrix.sum(axis=1).max()
+            return matrix + np.diag(np.maximum(0, 1 - matrix.sum(axis=1))), labels or []
+        scales, balanced = np.ones(size), abs(matrix.sum(axis=0) - 1).max() <= _ROUNDED
+        for _ in range(min(5000, 10**9 // matrix.size) if balanced else 0):
+            scales = 1 / ((1 / (matrix @ scales)) @ matrix)
+        matrix = matrix * scales / (matrix * scales).sum(axis=1, keepdims=True)
+    return matrix, labels or []

@@ -20,7 +20,7 @@ _UNSIGNED = rf"(?:(?:{_DIGITS})(?:[.．]\d*)?|[.．]\d+)(?:[eE][-+−]?\d+)?"
 # This has a decimal point. A number with a decimal comma matches once its marks are swapped.
 _NUMBER = re.compile(rf"[-+−–]?{_UNSIGNED}(?:/{_UNSIGNED})?")
 _SWAPPED, _PLAIN = str.maketrans(".,．", ",.!"), str.maketrans("−–．", "--.", _GROUPING)
-NO_READING = re.compile(r"(?i)|[-?]|[-+]?nan|#?n/?a|<na>|null|none")
+NO_READING = re.compile(r"(?i)|[-?]|[-+]?nan|#?n/?a|#nv|<na>|null|none")
 GAP = re.compile(rf"{NO_READING.pattern}|[-+]?(inf|infinity|∞)|#(div/0|name|value|ref|nu\w+)[!?]")
 """What programs and people write where a number is missing, or has failed."""
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
@@ -85,14 +85,14 @@ def parse_numbers(cells: list[str], decimal: str | None, place: Place, unsure: s
             raise place(n).ask(doubt, "--decimal point", "--decimal comma")
     plain = [cell.translate(_SWAPPED) for cell in cells] if decimal == "comma" else cells
     try:
-        numbers = np.fromiter(map(_convert if "_" in marks else float, plain), np.float64)
+        numbers = np.fromiter(map(to_float if "_" in marks else float, plain), np.float64)
     except ValueError:
-        numbers = np.fromiter(map(_convert, plain), np.float64)
+        numbers = np.fromiter(map(to_float, plain), np.float64)
     check_numbers(numbers, place, cells)
     return numbers
 
 
-def _convert(cell: str) -> float:
+def to_float(cell: str) -> float:
     top, _, bottom = cell.translate(_PLAIN).partition("/")
     divisor = float(bottom or 1) if _NUMBER.fullmatch(cell) else 0
     return float(top) / divisor if divisor else math.nan

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from protcon.inputs.cells import table_of
 from protcon.inputs.numerals import is_counter, is_fraction, whole
 from protcon.inputs.roster import check_distinct, check_name, plain_ids
 from protcon.inputs.source import Hints, count
@@ -24,6 +25,9 @@ def read_positions(
 ) -> tuple[tuple[str, ...], Floats]:
     """The ids in natural order, and a point for each: on the `globe`, in metres from its centre."""
     table = as_table(*opened(given, "positions", hints, notes))
+    turned = hints.layout == "columns" and len(table.body) <= 3 and not table.header
+    if turned := turned and (table.width > 4 or not beside_values):
+        table = table_of(table, map(table.column, range(table.width)))
     if table.has_numbered_top(over_decimals=not hints.header):
         table = table.ask_header("a header or a position")
     table.limit(size := len(table.body), MAX_SIMULATED_AGENTS, "agents")
@@ -37,9 +41,9 @@ def read_positions(
     names = check_distinct(checked, table.row, "Or choose other ids with --id-column.")
     if not 1 <= len(axes := axes or table.coordinates(ids)) <= 3:
         fault = f"it has {count(len(axes), 'coordinate')} a row, and a position has 1 to 3."
-        raise table.error(fault, "Title them x, y and z, or lat and lon, or use --columns.")
+        raise table.error(fault, "Title them x and y, or use --columns or --layout columns.")
     points = table.numbers(axes, lambda row, _: f"agent {names[row]}")
-    how = "one row an agent" + ("" if ids else ", numbered from 0")
+    how = f"one {'column' if turned else 'row'} an agent" + ("" if ids else ", numbered from 0")
     table.describe(how, {"ids": ids, "latitude, longitude" if globe else "coordinates": axes})
     if globe:
         for n in np.flatnonzero((abs(points) > (90, 360)).any(axis=1)).tolist():
@@ -59,8 +63,7 @@ def _axes(table: Table, globe: bool) -> list[int]:
     titled = table.having(Role.COORDINATE)
     axes = sorted((re.findall("[xyz]", key(table.titles[n]))[0], n) for n in titled)
     flat = "".join(axis for axis, _ in axes) in ("xy", "xyz") and not globe
-    found = [n for _, n in axes] if flat else degrees if len(degrees) == 2 else []
-    found = table.chosen("--columns") or found
+    found = table.chosen("--columns") or ([n for _, n in axes] if flat else degrees[1:] and degrees)
     if globe and len(found) != 2:
         advice = "Title them lat and lon, or give --columns LAT,LON. For flat ones, drop the unit."
         raise table.error("a radius in metres needs latitude and longitude.", advice)

@@ -23,10 +23,13 @@ _WIDE_DIGITS = str.maketrans("０１２３４５６７８９", "0123456789")
 class Roster:
     """`missing` is the value of absent agents. Those to `ignore` were left out of the graph."""
 
-    def __init__(self, agents: Names, missing: float | None = None, ignore: Iterable[str] = ()):
+    def __init__(
+        self, agents: Names, missing: float | None = None, ignore: Names = (), labels: Names = ()
+    ):
         self.agents, self.missing, self.wanted = tuple(agents), missing, set(agents)
         self.everyone = tuple(sorted({*agents, *ignore}, key=natural_key))
         self._spelt = {spelt(name): name for spelt in (canonical, str) for name in self.everyone}
+        self._spelt |= zip(map(canonical, labels), self.everyone, strict=False)
         # Letter case matters only between agents that differ in nothing else.
         uses = Counter(map(folded, self.everyone))
         self._folded = {folded(name): name for name in self.everyone if uses[folded(name)] == 1}

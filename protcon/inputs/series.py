@@ -5,36 +5,28 @@ from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import compress, pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from protcon.inputs.layout import find_layout
-from protcon.inputs.numerals import check_size, is_time
+from protcon.inputs.numerals import check_numbers, check_size, is_time
 from protcon.inputs.roster import Names, Roster
 from protcon.inputs.source import Hints, Source, count, quote
 from protcon.inputs.table import CALENDAR, LABELS, Role, Table, key
 from protcon.inputs.tables import find_table, opened, uncollected
-from protcon.inputs.values import as_floats
+from protcon.inputs.values import Titled, as_floats
 from protcon_core.arrays import Floats
 from protcon_core.errors import listing
-from protcon_core.limits import MAX_MAGNITUDE
-
-
-class Series(NamedTuple):
-    readings: Floats
-    """(steps, agents, dim). A gap holds the last reading; NaN stands before an agent's first."""
-    titles: tuple[str, ...] = ()
-    times: tuple[str, ...] = ()
 
 
 @uncollected()
-def load_series(given: Any, roster: Roster, hints: Hints, notes: list[str]) -> Series:
-    """From a file, a DataFrame, or an array of (steps, agents) or (steps, agents, dim)."""
+def load_series(given: Any, roster: Roster, hints: Hints, notes: list[str]) -> Titled:
+    """(steps, agents, dim). A gap holds the last reading; NaN stands before an agent's first."""
     source, content = opened(given, "series", hints, notes)
     table = find_table(source, content, roster)
-    series = _of_table(table) if table else Series(_of_array(source, content, roster))
-    readings, absent = np.ascontiguousarray(series.readings), np.isnan(series.readings)
+    found, titles = _of_table(table) if table else (_of_array(source, content, roster), ())
+    readings, absent = np.ascontiguousarray(found), np.isnan(found)
     if absent.all():
         raise source.error("it has no reading. Give at least one.")
     if absent.any():
@@ -45,7 +37,7 @@ def load_series(given: Any, roster: Roster, hints: Hints, notes: list[str]) -> S
             source.note(f"filled {count(filled, 'gap')} with the reading before.")
         if late := [roster.agents[n] for n in np.flatnonzero(np.isnan(readings[0, :, 0]))]:
             source.note(f"absent until their first reading: {listing(late)}.")
-    return series._replace(readings=readings)
+    return readings, titles
 
 
 def _of_array(source: Source, content: Any, roster: Roster) -> Floats:
@@ -59,15 +51,15 @@ def _of_array(source: Source, content: Any, roster: Roster) -> Floats:
         advice = f"{count(len(roster.agents), 'agent')}. With one row an agent, use --layout rows."
         raise source.error(fault, advice)
     array = roster.assemble(source, dict(zip(order, np.atleast_3d(array), strict=True)))
-    for agent, step, _ in np.argwhere(abs(array) > MAX_MAGNITUDE)[:1]:
-        where = source.at(f"step {step + 1}, agent {roster.agents[agent]}")
-        raise where.error(f"a reading is infinite or past ±{MAX_MAGNITUDE:g}. Correct it.")
+    known, who = np.where(np.isnan(array), 0, array), roster.agents
+    dim, size = array.shape[2], array[0].size
+    check_numbers(known, lambda n: source.at(f"step {n % size // dim + 1}, agent {who[n // size]}"))
     if source.stored:
         source.note(f"{count(array.shape[1], 'step')} of readings.")
     return array.swapaxes(0, 1)
 
 
-def _of_table(table: Table) -> Series:
+def _of_table(table: Table) -> Titled:
     table, agents, ids, across, _ = layout = find_layout(table, series=True)
     margin = sorted(set(range(table.width)).difference(across, ids))
     stepwise = table.hints.layout and not table.hints.id_column
@@ -77,7 +69,7 @@ def _of_table(table: Table) -> Series:
         shared = [n for n in margin[:LABELS] if 1 < len({*table.column(n)}) <= len(agents) / 2]
         if not (when := when or ([0] if ids == [1] and not table.header else shared[:1])):
             raise table.error("it has no column of times. Add one, titled time.")
-    when = when or [n for n in margin if n == 0 and across]
+    when = when or [n for n in margin if n == 0 and across and not table.hints.columns]
     times = [" ".join(cells).strip() for cells in zip(*map(table.column, when), strict=True)]
     if "" in times:
         raise table.row(times.index("")).error("the row has no time. Fill it in.")
@@ -93,11 +85,10 @@ def _of_table(table: Table) -> Series:
             raise table.error("it has one row an agent and no times.", advice)
     readings = table.roster.assemble(table, given, "Cells may be empty.").swapaxes(0, 1)
     if 1 < len(times) == len(set(times)):
-        order = _time_order(times, table, when, ordered)
-        readings, times = readings[order], [times[n] for n in order]
+        readings = readings[_time_order(times, table, when, ordered)]
     how = f"{count(len(readings), 'step')}, {'one row a reading' if long else layout.how()}"
     table.describe(how, {"times": when, "ids": ids, "readings": across or used})
-    return Series(readings, table.own_titles(used) if long else (), tuple(times))
+    return readings, table.own_titles(used) if long else ()
 
 
 def _pivoted(

@@ -39,7 +39,7 @@ class Role(Enum):
     WEIGHT = "weight", r"weights?|w|kappa"
     LATITUDE = "latitude", r"(.*_)?lat(itude)?(_(deg|degrees?|dd|wgs_?84))?"
     LONGITUDE = "longitude", r"(.*_)?(lon|long|lng|longitude)(_(deg|degrees?|dd|wgs_?84))?"
-    COORDINATE = "coordinate", r"((pos|position|coord)_?)?[xyz](_.*)?"
+    COORDINATE = "coordinate", r"((p|pos|position|coord)_?)?[xyz](_.*)?"
     END = "end of a link", None
     VALUE = "number", None
     TEXT = "text", None
@@ -147,13 +147,12 @@ class Table(Source):
         def place(row: int, n: int) -> Source:
             return self.row(row).at(owner(row, n) if owner else f"column {n + 1}")
 
-        width, padded, cells = self.width, gaps and self.separator != SPACE, list[str]()
-        needed = 0 if padded else max(used) + 1
+        width, needed, cells = self.width, (max(used) + 1) * (self.separator == SPACE), list[str]()
         for n, (_, given) in enumerate(self.body):
             if not needed <= (size := len(given)) <= width:
                 fault = f"the row has {count(size, 'cell')} where the table has {width}."
                 raise place(n, min(size, width - 1)).error(fault, "Give every row as many.")
-            cells += map((given + [""] * (width - size) if padded else given).__getitem__, used)
+            cells += map((given + [""] * (width - size)).__getitem__, used)
         absent = [n for n, cell in enumerate(cells) if NO_READING.fullmatch(cell)] if gaps else []
         for n in absent:
             cells[n] = "0"

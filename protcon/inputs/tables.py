@@ -4,7 +4,6 @@ import gc
 import json
 import os
 import re
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -80,9 +79,10 @@ def _from_frame(source: Source, frame: Any, roster: Roster) -> Table:
         frame = frame.reset_index(allow_duplicates=True)
     rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     if counted and type(frame.columns).__name__ == "RangeIndex":
-        return table_of(source, rows)
-    dropped = named or counted or (index.dtype.kind in "iuO" and not ids)
-    return table_of(source, rows, list(frame.columns), None if dropped else labels)
+        return table_of(source, rows).told(header=False)
+    if foreign := index.dtype.kind in "iuO" and not (ids or named or counted):
+        source.note("its index names no agent of the graph, so it was left out.")
+    return table_of(source, rows, [*frame.columns], None if named or counted or foreign else labels)
 
 
 def _from_json(source: Source, data: Any, roster: Roster) -> Table | None:
@@ -145,7 +145,7 @@ def _parse_json(text: str, source: Source) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         # json.loads alone would keep the last of two entries and say nothing.
         if len(found := dict(pairs)) < len(pairs):
-            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            key = next(k for (k, _), new in zip(pairs, [*found, None], strict=False) if k != new)
             raise source.error(f"the key {quote(key)} stands twice. Keep one.")
         return found
 

@@ -31,8 +31,8 @@ def read_values(given: Any, roster: Roster, hints: Hints, notes: list[str]) -> T
     labelled = source.stored or hasattr(content, "iloc")
     if not (table := find_table(source, content, roster) if labelled else None):
         return _of_array(source, content, roster, _FILL)
-    if not (source.stored or table.header):
-        table = table.told(ids=bool(hints.ids), header=False, layout=hints.layout or "rows")
+    if not (source.stored or table.having(Role.ID, Role.INDEX) or roster.found_in(table.titles)):
+        table = table.told(ids=bool(hints.ids), layout=hints.layout or "rows")
     return _of_table(table, _FILL)
 
 
@@ -43,9 +43,8 @@ def load_counts(given: Any, roster: Roster, hints: Hints, notes: list[str]) -> I
     if table := find_table(source, content, roster):
         titled = tuple(t for t in table.titles if key(t) in _COUNTS and not roster.find(t))
         ids = hints.id_column if hints.id_column in table.titles else None
-        counts, _ = _of_table(table.told(id_column=ids, columns=titled[:1]), "")
-    else:
-        counts, _ = _of_array(source, content, roster, "")
+        table = table.told(id_column=ids, columns=titled[:1])
+    counts, _ = _of_table(table, "") if table else _of_array(source, content, roster, "")
     if (dim := counts.shape[1]) > 1:
         raise source.error(f"it has {dim} numbers an agent. Give one, or title its column count.")
     for n in np.flatnonzero((counts < 1) | (counts > MAX_COUNT) | (counts % 1 != 0)):

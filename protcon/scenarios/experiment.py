@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from protcon.inputs.events import Event, load_events
-from protcon.inputs.roster import Roster
 from protcon.inputs.source import Hints
 from protcon.inputs.values import load_counts
 from protcon.progress import Observer
@@ -138,36 +137,41 @@ class Experiment:
 
 
 def prepare(scenario: Scenario, observer: Observer) -> Experiment:
-    """Resolve a scenario, and pass its notes on."""
-    experiment = resolve(scenario)
-    for note in experiment.notes:
-        observer.say(f"note: {note}")
-    return experiment
+    """Resolve a scenario, and pass its notes on: how a file was read may explain a refusal."""
+    notes: list[str] = []
+    try:
+        return _resolve(scenario, notes)
+    finally:
+        for note in notes:
+            observer.say(f"note: {note}")
 
 
 def resolve(scenario: Scenario) -> Experiment:
     """Read the files and plan, or refuse with `InputError`. No process starts."""
-    notes: list[str] = []
+    return _resolve(scenario, [])
+
+
+def _resolve(scenario: Scenario, notes: list[str]) -> Experiment:
     hints, rules = hints_of(scenario), _rules(scenario)
     protocol = rules.rule or load_protocol(scenario.protocol)
-    graph, left_out = load_graph(scenario, hints, notes, connected=not rules.open)
-    agents = graph.agents
+    topology = load_graph(scenario, hints, notes, connected=not rules.open)
+    graph, agents = topology.graph, topology.graph.agents
     try:
-        values, titles = load_values(scenario, agents, left_out, hints, notes)
-        series = load_readings(scenario, agents, left_out, hints, notes)
+        values, titles = load_values(scenario, topology, hints, notes)
+        series = load_readings(scenario, topology, hints, notes)
         events = (
             () if scenario.events is None else load_events(scenario.events, agents, hints, notes)
         )
         counts = None
         if scenario.counts is not None:
-            counts = load_counts(scenario.counts, Roster(agents, None, left_out), hints, notes)
+            counts = load_counts(scenario.counts, topology.roster(), hints, notes)
     except InputError as error:
         if _has_graph(scenario):
             raise
         raise InputError(f"{error}\nWith no --graph, the agents are the paper's 25.") from None
     readings, ready = None, {}
     if series:
-        readings, titles = series.readings, series.titles
+        readings, titles = series
         ready = first_readings(agents, readings, scenario.hold)
         steps = [min(ready[agent] // scenario.hold, len(readings) - 1) for agent in agents]
         values = readings[steps, range(len(agents))]

@@ -2,12 +2,15 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from protcon.inputs.graphs import read_graph
 from protcon.inputs.matrix import read_matrix
 from protcon.inputs.positions import EARTH, read_positions
-from protcon.inputs.source import Hints
+from protcon.inputs.roster import Roster
+from protcon.inputs.source import Hints, quote
 from protcon.scenarios.scenario import Scenario
 from protcon_core.errors import InputError, listing
 from protcon_core.graph import Graph
@@ -16,14 +19,25 @@ from protcon_core.planning.connectivity import cut_off, require_connected
 from protcon_core.planning.weights import graph_of_matrix
 
 
+class Topology(NamedTuple):
+    graph: Graph
+    left_out: tuple[str, ...]
+    """By --largest-component."""
+    labels: tuple[str, ...]
+    """Those of a weight matrix's rows, by which other files may name its agents."""
+
+    def roster(self, missing: float | None = None) -> Roster:
+        return Roster(self.graph.agents, missing, self.left_out, self.labels)
+
+
 def load_graph(
     scenario: Scenario, hints: Hints, notes: list[str], *, connected: bool = True
-) -> tuple[Graph, tuple[str, ...]]:
-    """The graph, and the agents that --largest-component left out.
-
-    Unless `connected`, a graph in several parts is not refused here.
-    """
-    graph = _source(scenario, hints, notes, connected)
+) -> Topology:
+    """Unless `connected`, a graph in several parts is not refused here."""
+    if scenario.matrix is None:
+        graph, labels = _source(scenario, hints, notes, connected), tuple[str, ...]()
+    else:
+        graph, labels = _of_matrix(scenario, hints, notes)
     left_out = cut_off(graph) if scenario.largest_component else ()
     if left_out:
         notes.append(
@@ -35,14 +49,29 @@ def load_graph(
         if sorted(scenario.order) != sorted(graph.agents):
             raise InputError(f"order must name each agent once: {listing(graph.agents)}.")
         graph = graph.in_order(scenario.order)
-    return graph, left_out
+    return Topology(graph, left_out, labels)
+
+
+def _of_matrix(scenario: Scenario, hints: Hints, notes: list[str]) -> tuple[Graph, tuple[str, ...]]:
+    """Agents count from 0 down the rows, unless the labels are those numbers in another order."""
+    matrix, given = read_matrix(scenario.matrix, hints, notes)
+    graph = graph_of_matrix(matrix)
+    numbers = [*map(Roster(graph.agents).find, given)]
+    if set(numbers) == set(graph.agents):
+        return replace(graph, agents=tuple(map(str, numbers))), ()
+    if not given:
+        return graph, ()
+    # Labels from 1 cannot be second names: 1 would be both the first agent and the second.
+    labels = () if any(numbers) or len(set(given)) < len(given) else tuple(given)
+    use = "; values may name them either way" if labels else ", and values must name them so"
+    shown = listing([*map(quote, given)], 3)
+    notes.append(f"the matrix's rows {shown} are the agents {listing(graph.agents, 3)}{use}.")
+    return graph, labels
 
 
 def _source(scenario: Scenario, hints: Hints, notes: list[str], connected: bool) -> Graph:
     if scenario.positions is not None:
         return _within_radius(scenario, hints, notes, connected and not scenario.largest_component)
-    if scenario.matrix is not None:
-        return graph_of_matrix(read_matrix(scenario.matrix, hints, notes))
     source = "paper" if scenario.graph is None else scenario.graph
     weighted = scenario.weights == "file"
     if isinstance(source, str):

@@ -4,55 +4,46 @@ from typing import Any
 
 import numpy as np
 
-from protcon.inputs.roster import Roster
-from protcon.inputs.series import Series, load_series
+from protcon.inputs.series import load_series
 from protcon.inputs.source import Hints
-from protcon.inputs.values import read_values
+from protcon.inputs.values import Titled, read_values
 from protcon.scenarios.scenario import Scenario
+from protcon.scenarios.topology import Topology
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError
 from protcon_core.graph import natural_key
 
 
 def load_values(
-    scenario: Scenario,
-    agents: tuple[str, ...],
-    left_out: tuple[str, ...],
-    hints: Hints,
-    notes: list[str],
+    scenario: Scenario, topology: Topology, hints: Hints, notes: list[str]
 ) -> tuple[Floats | None, tuple[str, ...]]:
     """One row an agent, or None if the scenario gives none; and the coordinates' titles."""
     if scenario.values is None:
         return None, ()
-    source = _by_agent(scenario, left_out)
-    if isinstance(source, np.ndarray | list | tuple) and [*agents] != sorted(
-        agents, key=natural_key
-    ):
+    source, agents = _by_agent(scenario, topology.left_out), list(topology.graph.agents)
+    if isinstance(source, np.ndarray | list | tuple) and agents != sorted(agents, key=natural_key):
         # The agents have an order of their own, which gives no place to those left out.
-        left_out = ()
-    values, titles = read_values(source, Roster(agents, scenario.missing, left_out), hints, notes)
+        topology = topology._replace(left_out=())
+    values, titles = read_values(source, topology.roster(scenario.missing), hints, notes)
     _require_dim(scenario, values.shape[1])
     return values, titles
 
 
 def load_readings(
-    scenario: Scenario,
-    agents: tuple[str, ...],
-    left_out: tuple[str, ...],
-    hints: Hints,
-    notes: list[str],
-) -> Series | None:
-    """The scenario's series, if it has one."""
+    scenario: Scenario, topology: Topology, hints: Hints, notes: list[str]
+) -> Titled | None:
+    """The scenario's readings as (steps, agents, dim), if it has any, and their titles."""
     source, nodes = scenario.series, getattr(scenario.graph, "nodes", None)
     if source is None:
         return None
     if nodes is not None and isinstance(source, np.ndarray) and source.shape[1:2] == (len(nodes),):
         # Columns follow a networkx graph's own nodes, as the rows of `values` do.
         column_of = {str(node): n for n, node in enumerate(nodes)}
-        source, left_out = source[:, [column_of[agent] for agent in agents]], ()
-    series = load_series(source, Roster(agents, None, left_out), hints, notes)
-    _require_dim(scenario, series.readings.shape[2])
-    return series
+        source = source[:, [column_of[agent] for agent in topology.graph.agents]]
+        topology = topology._replace(left_out=())
+    readings, titles = load_series(source, topology.roster(), hints, notes)
+    _require_dim(scenario, readings.shape[2])
+    return readings, titles
 
 
 def _require_dim(scenario: Scenario, dim: int) -> None:

@@ -62,9 +62,9 @@ def test_scrambled_text_is_refused_or_gives_a_usable_result(saved, hints, pieces
         lambda: read_values(path, Roster(["0", "1"], 0), hints, [])[0],
         lambda: read_value(path, hints, []),
         lambda: read_positions(path, hints, [])[1],
-        lambda: read_matrix(path, hints, []),
+        lambda: read_matrix(path, hints, [])[0],
         lambda: load_counts(path, Roster(["0", "1"]), hints, []),
-        lambda: np.nanmax(load_series(path, Roster(["0", "1"]), hints, []).readings),
+        lambda: np.nanmax(load_series(path, Roster(["0", "1"]), hints, [])[0]),
     ):
         with contextlib.suppress(InputError):
             numbers = read()

@@ -145,7 +145,7 @@ def test_untitled_further_columns_are_ignored_with_a_note(read):
 def test_flag_wins_over_the_file_with_a_note(read):
     notes = []
     assert read("# Directed graph\n2 1\n2 10\n", directed=False, notes=notes) == PATH
-    assert "says that it is directed" in notes[1]
+    assert "read as undirected as asked, not as written" in notes[1]
     assert read("2 1\n2 10\n", directed=True).links == ((1, 0), (1, 2))
 
 
@@ -266,3 +266,37 @@ def test_object_that_is_no_graph_or_table_is_refused(graph):
 def test_networkx_nodes_with_the_same_text_are_refused():
     with pytest.raises(InputError, match="two nodes have the id '1'"):
         read_graph(nx.Graph([(1, "1")]), None, Hints(), [])
+
+
+def pairs(graph):
+    return {graph.agents[a] + graph.agents[b] for a, b in graph.links}
+
+
+@pytest.mark.parametrize(
+    ("content", "links"),
+    [
+        ("1 2 3 4\n2 3 4 1\n", {"12", "23", "34", "14"}),
+        ("[[0,1,1,2,2,3,3],[1,0,2,1,3,2,3]]", {"01", "12", "23"}),
+        ("1 2 1 100\n2 3 1 101\n", {"12", "23"}),
+        ("0 1 5\n1 2 7\n", {"01", "12"}),
+    ],
+)
+def test_two_long_rows_are_senders_and_listeners(read, content, links):
+    assert pairs(read(content)) == links
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize(
+    ("title", "on", "off"),
+    [("in_service", True, False), ("BR_STATUS", 1, 0), ("connected", 1, 0.0)],
+)
+def test_a_link_that_is_switched_off_is_no_link(read, title, on, off, weighted):
+    text = f"from,to,{title},weight\na,b,{on},0.5\nb,c,{on},0.25\na,c,{off},0.125\n"
+    graph = read(text, weighted=weighted)
+    assert (pairs(graph), graph.weights) == ({"ab", "bc"}, (0.5, 0.25) if weighted else None)
+
+
+def test_blanks_in_a_labelled_matrix_stand_for_zeros_only_if_it_has_none(read):
+    assert pairs(read(",A,B,C\nA,,1,\nB,1,,1\nC,,1,\n")) == {"AB", "BC"}
+    with pytest.raises(InputError, match="line 2, column 4: an empty cell"):
+        read(",A,B,C\nA,0,1,\nB,1,0,1\nC,0,1,0\n")

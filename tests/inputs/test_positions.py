@@ -62,3 +62,18 @@ def test_whole_first_column_needs_the_option(read):
 def test_bad_positions_are_refused(read, content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
+
+
+def test_positions_may_have_one_column_an_agent(read):
+    assert read("0.5 3 5\n2 4 -6\n", layout="columns") == ("0 1 2", POINTS)
+    with pytest.raises(InputError, match="--layout columns"):
+        read("0.5 3 5 7 9\n2 4 -6 1 1\n")
+
+
+def test_the_layout_of_the_values_does_not_turn_their_positions(saved):
+    path, hints = saved("0.5 2\n3 4\n5 -6\n"), Hints(layout="columns")
+    assert read_positions(path, hints, [], beside_values=True)[1].tolist() == POINTS
+
+
+def test_a_poses_heading_is_no_coordinate(read):
+    assert read("id,px,py,theta\na,0.5,2,1.5\nb,3,4,0.1\nc,5,-6,3\n") == ("a b c", POINTS)

@@ -188,6 +188,16 @@ def test_dataframes_stand_for_files(frame):
     assert found.tolist() == [[5], [6], [7]]
 
 
+@pytest.mark.parametrize("numbers", [[1, 2, 3], [0, 1, 2], [2.0, 0.0, 1.0]])
+@pytest.mark.parametrize("order", [["a", "b"], ["b", "a"]])
+def test_numbers_in_a_dataframe_are_ids_only_under_such_a_title(numbers, order):
+    frame = pd.DataFrame({"a": numbers, "b": [4.5, 5, 6]})[order]
+    assert protcon.simulate(graph="ring:3", values=frame).initial.tolist() == frame.values.tolist()
+    frame = pd.DataFrame({"bus": [2, 0, 1], "b": numbers})
+    found, _ = read_values(frame, Roster("012"), Hints(), [])
+    assert found.ravel().tolist() == [*numbers[1:], numbers[0]]
+
+
 def test_ends_of_a_dataframe_are_chosen_in_python():
     frame = pd.DataFrame({"t0": [5, 5, 6], "p": [1, 2, 3], "q": [2, 3, 4]})
     plan = protcon.plan(graph=frame, ends=(2, 3))

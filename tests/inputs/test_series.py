@@ -58,7 +58,7 @@ def long(*times):
     ids=range(21),
 )
 def test_every_layout_gives_the_same_readings(read, source):
-    assert read(source).readings.tolist() == np.array(READINGS)[:, :, None].tolist()
+    assert read(source)[0].tolist() == np.array(READINGS)[:, :, None].tolist()
 
 
 @pytest.mark.parametrize(
@@ -72,22 +72,22 @@ def test_every_layout_gives_the_same_readings(read, source):
     ],
 )
 def test_numbered_agents_are_told_from_numbered_steps(read, content):
-    assert read(content, NUMBERED).readings[:, :, 0].tolist() == READINGS
+    assert read(content, NUMBERED)[0][:, :, 0].tolist() == READINGS
 
 
 def test_header_meant_for_the_graph_leaves_the_first_reading(read):
-    assert read("0,a,31\n0,b,5.5\n1,a,3.5\n1,b,6.5\n", header=True).readings[0, 0, 0] == 31
+    assert read("0,a,31\n0,b,5.5\n1,a,3.5\n1,b,6.5\n", header=True)[0][0, 0, 0] == 31
 
 
 def test_column_of_times_is_no_step_where_ids_are_named(read):
     series = read("t,k,v\n7,a,1.5\n7,b,2.5\n", id_column="k", layout="rows")
-    assert series.readings.tolist() == [[[1.5], [2.5]]]
+    assert series[0].tolist() == [[[1.5], [2.5]]]
 
 
 def test_long_rows_give_coordinates_titles_and_times(read):
     series = read("time,id,T,rh\n20,a,5,6\n10,b,3,4\n10,a,1,2\n")
-    assert series.readings.tolist() == [[[1, 2], [3, 4]], [[5, 6], [3, 4]]]
-    assert (series.titles, series.times) == (("T", "rh"), ("10", "20"))
+    assert series[0].tolist() == [[[1, 2], [3, 4]], [[5, 6], [3, 4]]]
+    assert series[1] == ("T", "rh")
 
 
 @pytest.mark.parametrize(
@@ -99,16 +99,16 @@ def test_long_rows_give_coordinates_titles_and_times(read):
     ],
 )
 def test_gap_holds_the_last_reading_and_an_agent_is_absent_before_its_first(read, source):
-    np.testing.assert_array_equal(read(source).readings[:, :, 0], [[1, np.nan], [1, 5], [3, 5]])
+    np.testing.assert_array_equal(read(source)[0][:, :, 0], [[1, np.nan], [1, 5], [3, 5]])
 
 
 def test_gap_in_the_first_cell_does_not_make_its_row_a_header(read):
-    readings = read("a,b,c\n,2,3\n4,5,6\n", "abc").readings
+    readings = read("a,b,c\n,2,3\n4,5,6\n", "abc")[0]
     np.testing.assert_array_equal(readings[:, :, 0], [[np.nan, 2, 3], [4, 5, 6]])
 
 
 def test_agents_left_out_of_the_graph_are_dropped(read):
-    assert read("a,b,c\n1,x,3\n4,5,6\n", ("a", "c"), ["b"]).readings.ravel().tolist() == [
+    assert read("a,b,c\n1,x,3\n4,5,6\n", ("a", "c"), ["b"])[0].ravel().tolist() == [
         1,
         3,
         4,
@@ -148,10 +148,52 @@ def test_bad_series_is_refused_with_its_place(read, source, cause):
 def test_public_series_need_no_option(real_data):
     path = real_data / "subsfin_first120.txt"
     series = load_series(path, Roster(list(map(str, range(52)))), Hints(), [])
-    assert np.array_equal(series.readings[:, :, 0], np.loadtxt(path))
+    assert np.array_equal(series[0][:, :, 0], np.loadtxt(path))
     counties = read_graph(real_data / "chickenpox-borders.csv", None, Hints(), []).agents
     path = real_data / "chickenpox-weeks.csv"
     expected = pd.read_csv(path, dtype=str).astype(float)[list(counties)]
-    assert np.array_equal(
-        load_series(path, Roster(counties), Hints(), []).readings[:, :, 0], expected
-    )
+    assert np.array_equal(load_series(path, Roster(counties), Hints(), [])[0][:, :, 0], expected)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "0 1.5 4\n0.1 2 5\n0.25 3 6\n",
+        "10,1.5,4\n20,2,5\n40,3,6\n",
+        ",a,b\n0.0,1.5,4\n0.1,2,5\n0.2,3,6\n",
+        "Zeit;a;b\n0,0;1,5;4\n0,25;2;5\n0,5;3;6\n",
+        '"TOA5","hut"\n"TIMESTAMP","a","b"\n"TS","a","a"\n'
+        '"2024-01-01 00:00",1.5,4\n"2024-01-01 01:00",2,5\n"2024-01-01 02:00",3,6\n',
+    ],
+)
+def test_a_first_column_that_rises_holds_the_times(read, content):
+    assert read(content)[0][:, :, 0].tolist() == READINGS
+
+
+def test_columns_are_chosen_by_number_in_a_file_with_no_header(read):
+    found, _ = read("7 1.5 9 4\n3 2 9 5\n5 3 9 6\n", columns=("2", "4"))
+    assert found[:, :, 0].tolist() == READINGS
+
+
+def test_a_column_that_is_not_chosen_does_not_sort_the_steps(read):
+    found, _ = read("c,a,b\n7.5,1.5,4\n3.5,2,5\n5.5,3,6\n", columns=("a", "b"))
+    assert found[:, :, 0].tolist() == READINGS
+
+
+@pytest.mark.parametrize("digits", ["%g", "%.1f", "%.18e"])
+@pytest.mark.parametrize("start", [[0, 1, 2], [2, 0, 1]])
+def test_a_first_step_that_looks_like_the_ids_is_not_taken_for_them(read, tmp_path, digits, start):
+    steps, path = [start, [0.5, 1, 1.5], [1, 1, 1], [1, 1, 1]], tmp_path / "x"
+    np.savetxt(path, steps, digits)
+    with pytest.raises(InputError, match="--header or --no-header"):
+        read(path, "012")
+    assert read(path, "012", header=False)[0][:, :, 0].tolist() == steps
+    assert read(path, "012", header=True)[0][0, start, 0].tolist() == steps[1]
+    assert read(pd.DataFrame(steps), "012")[0][:, :, 0].tolist() == steps
+
+
+def test_an_arrays_bad_reading_is_named_by_step_and_agent(read):
+    array = np.ones((3, 2, 2))
+    array[0, 0, 0], array[2, 1, 0] = np.nan, np.inf
+    with pytest.raises(InputError, match="step 3, agent b: inf is not a finite"):
+        read(array)

@@ -163,7 +163,7 @@ def test_option_meant_for_another_file_leaves_a_plain_file_alone(read, hints):
         ("1.5,nan\n2.5,nan\n3.5,nan\n", NAMED, "line 1, agent a: 'nan'"),
         ("a,1,2\nb,,2\nc,3,4\n", NAMED, "line 2, agent b: an empty cell"),
         ("a,1\nb,1e101\nc,3\n", NAMED, "line 2, agent b: '1e101' is past the limit"),
-        ("a,1,2\nb,1\nc,3,4\n", NAMED, "line 2, agent b: the row has 2 cells"),
+        ("a,1,2\nb,1\nc,3,4\n", NAMED, "line 2, agent b: an empty cell"),
         ("a,1\nb,1,2\nc,3\n", NAMED, "line 2, agent b: the row has 3 cells"),
         ("id,x,y\na,1,\nb,2,5\nc,3,\n", NAMED, "line 2, agent a"),
         ("id,x,y\na,1,2 kg\nb,2,3 kg\nc,3,4 kg\n", NAMED, "line 2, agent a: '2 kg'"),
@@ -288,7 +288,7 @@ def test_one_value_is_a_row_or_a_column(saved, content):
         ("1.5x\n2\n", "line 1: this may be a header"),
         ("temp,kW\n411,NaN\n", "column 2: 'NaN' is not a finite"),
         ("temp,kW\n,2.5\n", "column 1: an empty cell"),
-        ("temp,kW\n1.5,\n", "column 2: the row has 1 cell"),
+        ("temp,kW\n1.5,\n", "column 2: an empty cell"),
         ("temp,kW\nabout 1.5,2\n", "column 1: 'about 1.5' is not a finite"),
         ("[1, NaN]", "coordinate 2"),
         ("[]", "no coordinates"),
@@ -297,6 +297,11 @@ def test_one_value_is_a_row_or_a_column(saved, content):
 def test_bad_single_value_is_refused(saved, content, cause):
     with pytest.raises(InputError, match=cause):
         read_value(saved(content), Hints(), [])
+
+
+def test_a_last_row_of_means_is_skipped(saved):
+    path = saved("id,kW\na,1.5\nb,2.5\nMean,2\n")
+    assert read_values(path, Roster("ab"), Hints(), [])[0].tolist() == [[1.5], [2.5]]
 
 
 def test_long_row_is_read_to_the_last_bit(saved):

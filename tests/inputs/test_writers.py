@@ -40,8 +40,7 @@ def values(path, hints, case):
 
 
 def series(path, hints, case):
-    found = load_series(path, Roster(case.agents), hints, [])
-    return same_numbers(found.readings, found.titles, case)
+    return same_numbers(*load_series(path, Roster(case.agents), hints, []), case)
 
 
 def positions(path, hints, case):

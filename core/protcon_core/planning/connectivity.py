@@ -32,6 +32,7 @@ def require_connected(graph: Graph) -> None:
     advice = "Add links"
     if graph.directed:
         advice += " so that every agent both hears and is heard by the rest"
+        advice += ", or read a graph file with --undirected"
     if kept > 1:
         advice += f", or use --largest-component to keep only those {kept} agents"
     else:

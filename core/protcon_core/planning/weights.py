@@ -172,5 +172,5 @@ def _require_stochastic(agent: int, row: Floats) -> None:
             advice = "If its numbers are rounded, give more decimals or let one take up the rest"
         raise InputError(
             f"{where} sums to {total:.12g}, so the matrix is not row-stochastic: each row must "
-            f"sum to 1 within 1e-9. {advice}."
+            f"sum to 1. {advice}."
         )
