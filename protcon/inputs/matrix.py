@@ -108,7 +108,7 @@ def matrix_listing(matrix: Any, source: Source, names: list[str] | None = None) 
     if dense and not laplacian and (entries < 0).any():
         fault = "an adjacency matrix has no negative entries, and a Laplacian no positive ones"
         raise source.at(f"row {rows[entries < 0][0] + 1}").error(fault, "off its diagonal.")
-    if dense and not off.all() and (abs(matrix.sum(axis=1) - 1) < _ROUNDED).all():
+    if dense and not off.all() and (abs(matrix.sum(axis=1) - 1) < 1e-4).all():
         raise source.error("it looks like a matrix of weights. Give it to --matrix.")
     names, weights = names or [*map(str, range(size))], (-entries if laplacian else entries)[off]
     pairs = [(names[i], names[j]) for i, j in np.c_[rows, columns][off].tolist()]

@@ -226,7 +226,7 @@ class Scenario:
     )
     ids: bool | None = _option(kinds.flag, "no-ids", "Whether values and positions come with ids.")
     layout: str | None = _option(
-        kinds.one_of(("rows", "columns")), "WAY", "Whether --values has agents in rows or columns."
+        kinds.one_of(("rows", "columns")), "WAY", "Whether a table has agents in rows or columns."
     )
     ends: Sequence[str | int] | None = _option(
         kinds.column_pair, "A B", "The columns that hold a link's ends, by name or number from 1."
