@@ -19,15 +19,25 @@ def scores(result):
     "options",
     [
         {"series": SERIES, "hold": 12, "events": EVENTS, "intercept": 0.95, **MASK},
-        {"values": SERIES[0], "blind": True, "intercept": 0.8},
         {"values": SERIES[0], "events": [(20, "join", "3")], "protocol": "icc", "intercept": 0.7},
     ],
-    ids=["track", "blind", "agree"],
+    ids=["track", "agree"],
 )
 def test_a_clusters_sniffers_score_as_the_simulators_do(tmp_path, options):
     real = scores(protcon.run(**WIDE, **options, out=tmp_path / "run"))
     assert real["frames"]["readable"] > 0
     assert real == scores(protcon.simulate(**WIDE, **options))
+
+
+def test_a_blind_clusters_sniffers_catch_what_the_simulators_do(tmp_path):
+    options = {**WIDE, "values": SERIES[0], "intercept": 0.8}
+    run = protcon.run(**options, blind=True, out=tmp_path / "run")
+    real, simulated = scores(run), scores(protcon.simulate(**options, blind=True))
+    # A cluster's masks are random. So are its ticks, and guesses that are made from its digits.
+    assert real["digits"] and real["estimators"].keys() == simulated["estimators"].keys()
+    assert real["estimators"]["prior"] == simulated["estimators"]["prior"]
+    as_long = protcon.simulate(**options, protocol="classic", ticks=run.ticks)
+    assert real["frames"] == scores(as_long)["frames"] and real["frames"]["readable"] > 0
 
 
 @pytest.mark.parametrize("guard", [{}, MASK])
