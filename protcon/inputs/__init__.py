@@ -1,2 +1,1 @@
-"""Users' files: `tables` makes one `table` of any, whose columns have roles, and the modules
-named for a graph, values, a series and the rest build that from it."""
+"""Users' files. Each becomes a `table` with roles, from which a graph or values are built."""

@@ -15,8 +15,8 @@ from protcon_core.arrays import Floats
 from protcon_core.graph import natural_key
 from protcon_core.limits import MAX_SIMULATED_AGENTS
 
-EARTH = 6_371_008.8
-"""The mean radius, in metres."""
+EARTH = 6_371_008.8  # The mean radius, in metres.
+_COMPASS = r"(?:utm_)?(?:(east|north)(ing)?|[zh]|up|down|height|depth|alt|altitude|elev\w*)(_k?m)?"
 
 
 @uncollected()
@@ -58,13 +58,14 @@ def read_positions(
 
 
 def _axes(table: Table, globe: bool) -> list[int]:
-    """The columns named, or titled x, y and z, or latitude and longitude."""
+    """The columns named, or titled x, y and z, latitude and longitude, or east, north and up."""
     degrees = table.having(Role.LATITUDE)[:1] + table.having(Role.LONGITUDE)[:1]
-    titled = table.having(Role.COORDINATE)
-    axes = sorted((re.findall("[xyz]", key(table.titles[n]))[0], n) for n in titled)
-    flat = "".join(axis for axis, _ in axes) in ("xy", "xyz") and not globe
-    found = table.chosen("--columns") or ([n for _, n in axes] if flat else degrees[1:] and degrees)
-    if globe and len(found) != 2:
+    xyz = {n: re.findall("[xyz]", key(table.titles[n]))[0] for n in table.having(Role.COORDINATE)}
+    flat = "".join(sorted(xyz.values())) in ("xy", "xyz") and not globe
+    sides = {m[1]: n for n, t in enumerate(table.titles) if (m := re.fullmatch(_COMPASS, key(t)))}
+    compass = [*sides.values()] if sides.keys() >= {"east", "north"} and not globe else []
+    found = sorted(xyz, key=xyz.__getitem__) if flat else degrees if degrees[1:] else compass
+    if len(found := table.chosen("--columns") or found) != 2 and globe:
         advice = "Title them lat and lon, or give --columns LAT,LON. For flat ones, drop the unit."
         raise table.error("a radius in metres needs latitude and longitude.", advice)
     return degrees if sorted(found) == sorted(degrees) else found

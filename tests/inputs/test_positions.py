@@ -77,3 +77,25 @@ def test_the_layout_of_the_values_does_not_turn_their_positions(saved):
 
 def test_a_poses_heading_is_no_coordinate(read):
     assert read("id,px,py,theta\na,0.5,2,1.5\nb,3,4,0.1\nc,5,-6,3\n") == ("a b c", POINTS)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "north,east,battery\n0.5,2,0.9\n3,4,0.2\n5,-6,0.8\n",
+        "heading,Easting (m),Northing (m)\n0.9,0.5,2\n0.2,3,4\n0.8,5,-6\n",
+        "Nr,utm_east,utm_north\n1.1,0.5,2\n1.2,3,4\n2.1,5,-6\n",
+        "east,north,east_speed,north_speed\n0.5,2,.1,.2\n3,4,.3,.4\n5,-6,.5,.6\n",
+    ],
+)
+def test_other_numbers_are_not_mixed_with_east_and_north(read, content):
+    assert read(content) == ("0 1 2", POINTS)
+
+
+@pytest.mark.parametrize("titles", ["easting,northing,elevation", "north,east,down", "a,b,height"])
+def test_a_height_is_a_third_coordinate(read, titles):
+    assert read(f"id,{titles}\np,0.5,2,7\nq,3,4,9\n") == ("p q", [[0.5, 2, 7], [3, 4, 9]])
+
+
+def test_east_and_north_beside_degrees_are_no_position(read):
+    assert read("lat,lon,east,north\n0.5,2,.1,.2\n3,4,.3,.4\n5,-6,.5,.6\n") == ("0 1 2", POINTS)
