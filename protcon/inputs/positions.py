@@ -16,7 +16,7 @@ from protcon_core.graph import natural_key
 from protcon_core.limits import MAX_SIMULATED_AGENTS
 
 EARTH = 6_371_008.8  # The mean radius, in metres.
-_COMPASS = r"(?:utm_)?(?:(east|north)(ing)?|[zh]|up|down|height|depth|alt|altitude|elev\w*)(_k?m)?"
+_WAY = r"(?:utm_)?(?:(east|north)(ing)?|[zh]|up|down|height|depth|alt|altitude|elev\w*)(_k?m)?$"
 
 
 @uncollected()
@@ -62,8 +62,8 @@ def _axes(table: Table, globe: bool) -> list[int]:
     degrees = table.having(Role.LATITUDE)[:1] + table.having(Role.LONGITUDE)[:1]
     xyz = {n: re.findall("[xyz]", key(table.titles[n]))[0] for n in table.having(Role.COORDINATE)}
     flat = "".join(sorted(xyz.values())) in ("xy", "xyz") and not globe
-    sides = {m[1]: n for n, t in enumerate(table.titles) if (m := re.fullmatch(_COMPASS, key(t)))}
-    compass = [*sides.values()] if sides.keys() >= {"east", "north"} and not globe else []
+    ways = {m[1]: n for n in table.coordinates([]) if (m := re.match(_WAY, key(table.titles[n])))}
+    compass = [*ways.values()] if ways.keys() >= {"east", "north"} and not globe else []
     found = sorted(xyz, key=xyz.__getitem__) if flat else degrees if degrees[1:] else compass
     if len(found := table.chosen("--columns") or found) != 2 and globe:
         advice = "Title them lat and lon, or give --columns LAT,LON. For flat ones, drop the unit."

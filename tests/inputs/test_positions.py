@@ -84,6 +84,7 @@ def test_a_poses_heading_is_no_coordinate(read):
     [
         "north,east,battery\n0.5,2,0.9\n3,4,0.2\n5,-6,0.8\n",
         "heading,Easting (m),Northing (m)\n0.9,0.5,2\n0.2,3,4\n0.8,5,-6\n",
+        "easting,northing,elevation\n0.5,2,\n3,4,\n5,-6,\n",
         "Nr,utm_east,utm_north\n1.1,0.5,2\n1.2,3,4\n2.1,5,-6\n",
         "east,north,east_speed,north_speed\n0.5,2,.1,.2\n3,4,.3,.4\n5,-6,.5,.6\n",
     ],
