@@ -8,9 +8,9 @@ VALUES = "--graph ring:3 --values file"
 
 
 def test_a_refusal_comes_with_how_the_files_were_read(refusal):
-    Path("file").write_text("id,east,north,battery\na,0,0,95\nb,0,2,20\n")
+    Path("file").write_text("id,east,north,height\na,0,0,95\nb,0,2,20\n")
     said = refusal("--positions", "file", "--radius", "3")
-    assert said.index("coordinates in 'east', 'north', 'battery'") < said.index("not connected")
+    assert said.index("coordinates in 'east', 'north', 'height'") < said.index("not connected")
 
 
 @pytest.mark.parametrize(
