@@ -18,7 +18,7 @@ from protcon_core.arrays import Floats
 from protcon_core.lockstep import Lockstep
 from protcon_core.planning.plan import Plan
 from protcon_core.protocols import live_parameters
-from protcon_core.steady import Steady
+from protcon_core.smoothing import EstimateSmoother
 
 HOLD, FIRST_STEP = 30, 20
 SHAPES = (
@@ -95,7 +95,10 @@ def swings(plan: Plan, values: Floats, lo: float, hi: float) -> Floats:
     """For the states and then the estimates, by coordinate: how many times the values' spread they
     ever covered, and the ticks until they stayed within the tolerance."""
     parameters = replace(plan.parameters, lo=lo, hi=hi, dim=values.shape[1])
-    network, steady = Lockstep(parameters, plan.matrix, values), Steady(parameters, values)
+    network, steady = (
+        Lockstep(parameters, plan.matrix, values),
+        EstimateSmoother(parameters, values),
+    )
     target, ticks = plan.target(values), np.ones((2, values.shape[1]))
     low, high = values.min(axis=0), values.max(axis=0)
     for tick in range(1, 3 * plan.limit):

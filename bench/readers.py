@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.graphs import read_graph
 from protcon.inputs.positions import read_positions
-from protcon.inputs.roster import Roster
 from protcon.inputs.series import load_series
 from protcon.inputs.source import Hints
 from protcon.inputs.values import read_values
@@ -32,7 +32,7 @@ def _links(path: Path, rows: int) -> Callable[[], object]:
 def _values(path: Path, rows: int) -> Callable[[], object]:
     agents = [f"s{n}" for n in range(rows)]
     path.write_text("id,x,y\n" + "\n".join(map("{},{}".format, agents, _readings(rows, 2))))
-    return lambda: read_values(path, Roster(agents), Hints(), [])
+    return lambda: read_values(path, AgentIds(agents), Hints(), [])
 
 
 def _positions(path: Path, rows: int) -> Callable[[], object]:
@@ -43,7 +43,7 @@ def _positions(path: Path, rows: int) -> Callable[[], object]:
 def _wide_series(path: Path, rows: int) -> Callable[[], object]:
     lines = (f"{step},{row}" for step, row in enumerate(_readings(rows // 5, len(SENSORS))))
     path.write_text("\n".join([",".join(["step", *SENSORS]), *lines]))
-    return lambda: load_series(path, Roster(SENSORS), Hints(), [])
+    return lambda: load_series(path, AgentIds(SENSORS), Hints(), [])
 
 
 def _long_series(path: Path, rows: int) -> Callable[[], object]:
@@ -52,7 +52,7 @@ def _long_series(path: Path, rows: int) -> Callable[[], object]:
         for n, row in enumerate(_readings(rows, 2))
     ]
     path.write_text("\n".join(["time,id,x,y", *reversed(lines)]))
-    return lambda: load_series(path, Roster(SENSORS), Hints(), [])
+    return lambda: load_series(path, AgentIds(SENSORS), Hints(), [])
 
 
 TABLES = {

@@ -13,9 +13,9 @@ from protcon.background import BackgroundNode
 from protcon.progress import Observer
 from protcon.structure import Structure
 from protcon_core.arrays import Floats
-from protcon_core.blinding.blinder import MIN_AGENTS
 from protcon_core.blinding.grid import checked_count
 from protcon_core.errors import InputError, NotConvergedError, RunError
+from protcon_core.membership.least_members import LEAST_BLIND_MEMBERS
 from protcon_core.net.addresses import Address
 from protcon_core.rules.loading import load_protocol
 from protcon_core.wire.control import Leaf, Traffic
@@ -45,7 +45,7 @@ class Agent:
         join_timeout: float | None = 60.0,
         share_result: bool = False,
         blind: bool = False,
-        min_agents: int = MIN_AGENTS,
+        min_agents: int = LEAST_BLIND_MEMBERS,
         protocol: str | type | None = None,
     ) -> None:
         self.id = str(id)

@@ -18,9 +18,9 @@ from protcon.scenarios.files import make_scenario
 from protcon.scenarios.scenario import Scenario
 from protcon.scenarios.topology import load_graph
 from protcon_coordinator.server import Server, ServerSettings
-from protcon_core.changing.partition import Planner, founding_plan
 from protcon_core.errors import InputError, RunError
 from protcon_core.graph import Graph
+from protcon_core.membership.partition import Planner, founding_plan
 from protcon_core.net.addresses import Address
 from protcon_core.net.security import Token, exposure_warning
 from protcon_core.planning.plan import Plan
@@ -70,7 +70,7 @@ class Service:
         """New graphs from `replanned`, each with a future for whether it was taken."""
         stage = replace(experiment.stages[0], cast=None)
         chosen = ServerSettings(
-            address, token, dim, rules=experiment.rules, stage=stage, **settings
+            address, token, dim, policy=experiment.policy, stage=stage, **settings
         )
         self.server = Server(experiment.plan, chosen, observer.say)
         self._started_at = time.monotonic()
@@ -78,12 +78,12 @@ class Service:
     def replanned(self, scenario: Scenario) -> tuple[Plan, Graph]:
         """Read the scenario's graph and plan it. Raises `InputError` for one that cannot serve."""
         old, notes = self.experiment, list[str]()
-        graph = load_graph(scenario, hints_of(scenario), notes, connected=not old.rules.open).graph
+        graph = load_graph(scenario, hints_of(scenario), notes, connected=not old.policy.open).graph
         own_weights = "file" if scenario.matrix is not None else scenario.weights
         choices = replace(old.plan.choices, weights=own_weights or default_weights(graph))
-        plan = founding_plan(graph, choices, old.kind.dim, old.rules)
+        plan = founding_plan(graph, choices, old.kind.dim, old.policy)
         plan.require_real_network()
-        Planner(plan, old.rules).partition(plan.graph, old.kind)
+        Planner(plan, old.policy).partition(plan.graph, old.kind)
         return plan, graph
 
     def serve(self, stop: threading.Event) -> None:
@@ -109,7 +109,7 @@ class Service:
         ending = ending_of(conductor, self._started_at)
         latest = conductor.round.partition if conductor.round else None
         extras = {"rounds": ending.rounds, "states": dict(ending.shared)}
-        if conductor.rules.live:
+        if conductor.policy.live:
             extras["agents"] = sum(bool(seat.key) for seat in conductor.roster.seats.values())
         if latest and conductor.roster.newer_feature:
             extras["parts"] = [list(part) for part in sorted(latest.parts, key=len, reverse=True)]

@@ -7,16 +7,18 @@ import numpy as np
 from protcon.progress import Progress
 from protcon.records.figures import Ending
 from protcon_coordinator.conductor import Conductor
-from protcon_core.changing.rules import NO_END
+from protcon_core.membership.policy import NO_END
 
 
 def progress_of(conductor: Conductor) -> Progress:
     plan, current, director = conductor.plan, conductor.round, conductor.director
     present, until = conductor.roster.taken(), director.stage.until
     running = [seat for seat in present if current and seat.agent in current.members]
-    live = conductor.rules.live
+    live = conductor.policy.live
     return Progress(
-        agents=len(director.stage.graph.agents) if conductor.rules.open else len(director.expected),
+        agents=len(director.stage.graph.agents)
+        if conductor.policy.open
+        else len(director.expected),
         joined=len(running) if conductor.roster.started and live else len(present),
         running=conductor.roster.started,
         tick=_tick(conductor) + (current.elapsed if current and live else 0),
@@ -33,7 +35,7 @@ def ending_of(conductor: Conductor, started_at: float) -> Ending:
     seats = conductor.roster.seats.values()
     first_grant_at = conductor.first_grant_at or now
     lost = conductor.director.lost
-    if conductor.rules.open:
+    if conductor.policy.open:
         # Leaving of one's own accord is no loss, but a script's leavers were killed.
         members = current.members if current else frozenset()
         by_id = conductor.roster.seats
@@ -84,7 +86,7 @@ def _verdict(conductor: Conductor) -> tuple[str, str, str]:
         return "failed", f"{what}.", "agent"
     if verdict and current and (current.delivered or not gone):
         return verdict.status, verdict.reason, ""
-    if conductor.rules.live and conductor.roster.started:
+    if conductor.policy.live and conductor.roster.started:
         return "finished", "", ""
     return "failed", "every agent left before a round had ended.", ""
 

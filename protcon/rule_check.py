@@ -54,7 +54,7 @@ def check_protocol(
             shape = (ticks, base.agents, dim)
             values = np.random.default_rng(seed).uniform(base.lo, base.hi, shape)
             try:
-                _Trial(parameters, plan.matrix, values).check()
+                _RuleTrial(parameters, plan.matrix, values).check()
             except (RuleError, AssertionError) as error:
                 where = f"In the mode {mode} with {dim} coordinate{'s' * (dim > 1)}"
                 raise AssertionError(f"{where}, {error}") from error.__cause__
@@ -76,7 +76,7 @@ def _planned(name: str, plan: Plan, bits: int | None, settings: str) -> Paramete
 
 
 @dataclass
-class _Trial:
+class _RuleTrial:
     parameters: Parameters
     weights: Floats
     values: Floats

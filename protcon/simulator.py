@@ -9,27 +9,27 @@ from typing import Any
 import numpy as np
 
 from protcon.progress import Observer, Progress, Sample
-from protcon.records.course import Course, Timeline
 from protcon.records.figures import Ending
 from protcon.records.folder import finish_records, new_folder, start_records
 from protcon.records.history import History
 from protcon.records.listeners import needs_tap, require_scorable, simulated_listeners
 from protcon.records.result import Result
 from protcon.records.scoring import make_result
+from protcon.records.trace import RunTrace, Timeline
 from protcon.records.trajectory import write_trajectories
 from protcon.scenarios.experiment import Experiment
 from protcon_core.arrays import Floats
 from protcon_core.blinding.simulated import SimulatedBlinding
-from protcon_core.changing.network import Network
-from protcon_core.changing.partition import Partition
-from protcon_core.changing.rules import NO_END, Stage
 from protcon_core.errors import InputError, NotConvergedError
 from protcon_core.mask import KEY_FRAME_BYTES
+from protcon_core.membership.lockstep_round import LockstepRound
+from protcon_core.membership.partition import Partition
+from protcon_core.membership.policy import NO_END, Stage
 from protcon_core.wire.control import Traffic
 from protcon_core.wire.frames import data_frame_bytes
 
 SHOW_SECONDS = 0.1
-Tap = Callable[[int, Network], None]
+Tap = Callable[[int, LockstepRound], None]
 """Called with the run's tick after each one."""
 
 
@@ -47,16 +47,16 @@ def run_simulation(experiment: Experiment, observer: Observer, started_at: float
         root = new_folder(scenario.out) if scenario.out else None
         layout = start_records(root, "simulation", experiment, simulation.values) if root else None
         first_tick_at = time.monotonic()
-        ending, course = simulation.run()
+        ending, trace = simulation.run()
         seconds = time.monotonic() - first_tick_at
         ending = replace(ending, seconds=seconds, startup_seconds=first_tick_at - started_at)
-        assessment = listeners.assess(course, simulation.history)
-    result = make_result("simulation", experiment, ending, course, assessment, root)
+        assessment = listeners.assess(trace, simulation.history)
+    result = make_result("simulation", experiment, ending, trace, assessment, root)
     if scenario.coalition is not None:
         result.figures["coalition"] = simulation.coalition(ending.ticks)
     if layout:
-        paths = [layout.trajectory(n) for n in range(len(course.values))]
-        write_trajectories(paths, course.trajectory)
+        paths = [layout.trajectory(n) for n in range(len(trace.values))]
+        write_trajectories(paths, trace.trajectory)
         finish_records(layout, result)
     return result
 
@@ -66,12 +66,12 @@ class Simulation:
 
     def __init__(self, experiment: Experiment, observer: Observer, tap: Tap | None = None) -> None:
         self._experiment, self._observer, self._tap = experiment, observer, tap
-        self._agents, self._mode = experiment.graph.agents, experiment.rules.mode
+        self._agents, self._mode = experiment.graph.agents, experiment.policy.mode
         self.values = self._start = experiment.values()
         self.history = History(
             len(self._agents),
             experiment.recorded_coordinates,
-            stream=experiment.rules.live,
+            stream=experiment.policy.live,
             codes=bool(experiment.drops) and not needs_tap(experiment),
         )
         self.blindings: list[SimulatedBlinding] = []
@@ -79,11 +79,11 @@ class Simulation:
         self._timeline = Timeline(self._agents, experiment.stages)
         series = experiment.series
         self._estimates = None if series is None else np.full(series.shape, np.nan)
-        self._network: Network | None = None
+        self._network: LockstepRound | None = None
         self._tick = self._rounds = self._wire_tick = self._saturations = self._link_ticks = 0
         self._traffic, self._shown_at = Traffic(), 0.0
 
-    def run(self) -> tuple[Ending, Course]:
+    def run(self) -> tuple[Ending, RunTrace]:
         status = reason = ""
         for stage in self._experiment.stages:
             if not stage.cast:
@@ -111,10 +111,10 @@ class Simulation:
             link_ticks=self._link_ticks,
         )
         trajectory = self.history.trajectory()
-        course = Course(
+        trace = RunTrace(
             self.values, self._start, states, trajectory, self._timeline, self._estimates
         )
-        return ending, course
+        return ending, trace
 
     def coalition(self, ticks: int) -> dict[str, Any]:
         from protcon.coalition import coalition_figures  # It loads SciPy.
@@ -130,7 +130,7 @@ class Simulation:
         self._timeline.add(began, partition)
         if self._rounds:
             self._wire_tick += max((p.parameters.key_frames for p in partition.plans), default=0)
-        network = Network(
+        network = LockstepRound(
             partition, self._agents, self._opening(partition), self._wire_tick, self._rounds
         )
         self._network = network
@@ -171,14 +171,14 @@ class Simulation:
             digits[rows, : blinding.grid.length] = written
         return digits
 
-    def _step(self, network: Network, began: int) -> Any:
+    def _step(self, network: LockstepRound, began: int) -> Any:
         hold = self._experiment.scenario.hold
         if self._estimates is not None and self._tick > began and not self._tick % hold:
             self._start = self._experiment.readings(self._tick, self.values)
             network.feed(self._start)
         return network.tick()
 
-    def _record(self, network: Network, codes: Any, *, last: bool) -> None:
+    def _record(self, network: LockstepRound, codes: Any, *, last: bool) -> None:
         tick, hold = self._tick, self._experiment.scenario.hold
         self.history.add(tick, network, codes, last=last)
         if self._estimates is not None and tick % hold == hold - 1:
@@ -187,7 +187,7 @@ class Simulation:
             self._tap(tick, network)
         self._tick += 1
 
-    def _count(self, network: Network, ticks: int) -> None:
+    def _count(self, network: LockstepRound, ticks: int) -> None:
         start = self._wire_tick
         for _, part in network.parts:
             keys = data_frame_bytes(start - part.parameters.key_frames, start, KEY_FRAME_BYTES)
@@ -197,7 +197,9 @@ class Simulation:
         self._link_ticks += ticks * network.partition.arcs
         self._wire_tick, self._rounds = start + ticks, self._rounds + 1
 
-    def _revealed(self, network: Network, status: str, reason: str) -> tuple[str, str, Floats]:
+    def _revealed(
+        self, network: LockstepRound, status: str, reason: str
+    ) -> tuple[str, str, Floats]:
         means = np.full(self.values.shape, np.nan)
         if status != "converged":
             return status, reason, means
@@ -210,7 +212,7 @@ class Simulation:
             return "failed", str(error), np.full(self.values.shape, np.nan)
         return status, reason, means
 
-    def _show(self, network: Network) -> None:
+    def _show(self, network: LockstepRound) -> None:
         if (now := time.monotonic()) < self._shown_at + SHOW_SECONDS:
             return
         self._shown_at, experiment, partition = now, self._experiment, network.partition

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from protcon_coordinator.journal import SavedRound
 from protcon_coordinator.roster import Seat
 from protcon_core.blinding.partners import partners_of
-from protcon_core.changing.partition import Partition
+from protcon_core.membership.partition import Partition
 from protcon_core.parameters import Parameters
 from protcon_core.planning.plan import Choices
 from protcon_core.wire.codec import as_released, encode

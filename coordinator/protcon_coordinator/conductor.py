@@ -10,11 +10,11 @@ from protcon_coordinator.director import Director, Lineup
 from protcon_coordinator.journal import FORMAT, Answer, Journal
 from protcon_coordinator.orders import lacking_orders, order_of
 from protcon_coordinator.roster import Roster, Seat
-from protcon_core.absence import Absence
-from protcon_core.changing.rules import NO_END, Stage
 from protcon_core.errors import AgentLostError, InputError, WireError, listing
 from protcon_core.graph import Graph
 from protcon_core.limits import MAX_DIM
+from protcon_core.membership.policy import NO_END, Stage
+from protcon_core.pauses import PauseDetector
 from protcon_core.planning.connectivity import require_connected
 from protcon_core.planning.plan import Plan
 from protcon_core.rules.failures import RuleError
@@ -46,8 +46,8 @@ class Conductor:
     def __init__(
         self, plan: Plan, roster: Roster, hooks: Hooks, now: float, stage: Stage | None = None
     ) -> None:
-        self.roster, self.rules, self._hooks = roster, roster.rules, hooks
-        until = (plan.choices.ticks or NO_END) if self.rules.live else None
+        self.roster, self.policy, self._hooks = roster, roster.policy, hooks
+        until = (plan.choices.ticks or NO_END) if self.policy.live else None
         self.director = Director(plan, roster, stage or Stage(plan.graph, None, until))
         self.fingerprint = self._fingerprint(plan)
         self.rounds = 0
@@ -61,13 +61,13 @@ class Conductor:
         """What, besides agents, tick 0 is waiting for; see `release`."""
         self.waiting = ""
         """For whom or what the run is waiting, in words."""
-        self.outlasts_agents = self.rules.mode == "track" and bool(self.rules.quorum)
+        self.outlasts_agents = self.policy.mode == "track" and bool(self.policy.quorum)
         self.first_grant_at: float | None = None
         self.verdict_at: float | None = None
         self._now = self._aborted_at = self._emptied_at = now
         self._last_went_cleanly = False
         self._earlier_link_ticks = 0
-        self._absence = Absence(now)
+        self._absence = PauseDetector(now)
         self._lingering: set[bytes] = set()
         """Workers that have left mix, and stay to repeat frames until the others catch up."""
 
@@ -99,9 +99,9 @@ class Conductor:
         if self.abort or self.director.stage.cast is not None:
             # A failed run stays a moment for those who have yet to join, to tell them why.
             return all_gone and bool(self.abort or not self.paused)
-        if not self.rules.open:
+        if not self.policy.open:
             return self.roster.started or all_gone
-        if self.round and self.round.verdict and self.rules.live:
+        if self.round and self.round.verdict and self.policy.live:
             return True
         waited = self._last_went_cleanly or self._now > self._emptied_at + self.timeout
         return waited and self.director.quorate and not self.outlasts_agents
@@ -168,7 +168,7 @@ class Conductor:
             watch.excuse(self.roster, away, now)
         if self.abort:
             return
-        hurried = self.rules.open and any(map(self.director.offer_of, self.roster.taken()))
+        hurried = self.policy.open and any(map(self.director.offer_of, self.roster.taken()))
         for seat, what in list(watch.losses(self.roster, timeout, now, hurried, self._probe)):
             self.lose(seat.agent, what)
         active = self.round is not None and self.round.active
@@ -189,14 +189,14 @@ class Conductor:
         seat.gone, seat.clean = what, clean
         self._emptied_at, self._last_went_cleanly = self._now, clean
         self._hooks.save()
-        if self.rules.open and not self.abort and not (clean and self._concluded(seat)):
+        if self.policy.open and not self.abort and not (clean and self._concluded(seat)):
             self._hooks.say(f"agent {agent} {what}")
 
     def give_up_on_absentees(self, seconds: float) -> None:
         """Stop waiting for those who have not joined in this time."""
-        if self.rules.quorum:
+        if self.policy.quorum:
             if not self.director.quorate:
-                self.fail("agent", f"fewer than {self.rules.quorum} joined within {seconds:g} s.")
+                self.fail("agent", f"fewer than {self.policy.quorum} joined within {seconds:g} s.")
         elif not self.roster.started:
             for seat in self.director.expected:
                 if not seat.key:
@@ -213,7 +213,7 @@ class Conductor:
             raise InputError(
                 f"the graph cannot change: {listing(old)} run protcon's first release. Upgrade."
             )
-        if not self.rules.open:
+        if not self.policy.open:
             require_connected(graph.without(self.director.lost))
         self.roster.newer_feature = self.roster.newer_feature or "a changed graph"
         for agent in self.roster.invited - set(graph.agents):
@@ -241,11 +241,11 @@ class Conductor:
             self._hooks.changed()
 
     def _fingerprint(self, plan: Plan) -> bytes:
-        rules = self.rules
-        if not rules.newer_feature():
+        policy = self.policy
+        if not policy.newer_feature():
             return plan.fingerprint()
         described = repr(
-            (rules.mode, rules.open, rules.rule, rules.settings, rules.blind, rules.partners)
+            (policy.mode, policy.open, policy.rule, policy.settings, policy.blind, policy.partners)
         )
         return hashlib.sha256(plan.fingerprint() + described.encode()).digest()
 
@@ -270,7 +270,7 @@ class Conductor:
             director.cut = {arc for arc in director.cut if seat.agent not in arc}
             if current and seat.agent in current.members and self.roster.newer_feature:
                 director.give_up_round()
-            if self.rules.open and self.roster.started and not before[1]:
+            if self.policy.open and self.roster.started and not before[1]:
                 self._hooks.say(f"agent {seat.agent} joined")
         self._hooks.save()
         self._hooks.changed()
@@ -327,13 +327,13 @@ class Conductor:
             if current and seat.agent in current.members and seat.clean:
                 if current.verdict:
                     self._count_round(current, seat)
-                elif self.rules.mode == "mix":
+                elif self.policy.mode == "mix":
                     self._lingering.add(route)
         self._send(route, self._standing if route in self._lingering else control.Farewell())
         self._proceed()
 
     def _on_broken_link(self, link: watch.BrokenLink) -> None:
-        if not self.rules.open:
+        if not self.policy.open:
             self.fail("agent", f"{link.words}. Check the firewall, --bind and --advertise.")
         elif (link.source, link.listener) not in self.director.cut:
             self._hooks.say(f"warning: {link.words}. The run goes on without that link.")
@@ -404,7 +404,7 @@ class Conductor:
         try:
             current = self.director.begin(lineup)
         except InputError as error:
-            if self._is_one_course or not self.rules.open:
+            if self._is_one_course or not self.policy.open:
                 raise
             # These members cannot be planned for, but those of a later round may be.
             self.director.give_up_round()
@@ -452,12 +452,12 @@ class Conductor:
         return bool(last and last.verdict and seat.agent not in last.members)
 
     def _may_return(self, seat: Seat) -> bool:
-        return seat.gone is not None and self.rules.open and seat.agent in self.roster.invited
+        return seat.gone is not None and self.policy.open and seat.agent in self.roster.invited
 
     @property
     def _is_one_course(self) -> bool:
         """Whether a verdict ends the run, and not just a round."""
-        return self.rules.live or self.director.stage.cast is not None
+        return self.policy.live or self.director.stage.cast is not None
 
     @property
     def _standing(self) -> control.Standing:

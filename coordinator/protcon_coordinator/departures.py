@@ -26,7 +26,7 @@ def settle(director: Director) -> str:
     Returns a line for the user if the run goes on without somebody. Raises `AgentLostError` if it
     cannot go on.
     """
-    missed, is_open = _missed(director), director.rules.open
+    missed, is_open = _missed(director), director.policy.open
     if _left_between_steps(director, missed):
         # Workers that have taken all their steps leave one by one, and that harms nobody.
         remaining = _remaining(director)
@@ -52,7 +52,7 @@ def _missed(director: Director) -> list[Seat]:
 
 def _left_between_steps(director: Director, missed: list[Seat]) -> bool:
     by_choice = all(seat.clean and seat.agent in director.roster.invited for seat in missed)
-    return bool(missed) and by_choice and director.rules.mode == "mix"
+    return bool(missed) and by_choice and director.policy.mode == "mix"
 
 
 def _remaining(director: Director) -> list[Status | None]:

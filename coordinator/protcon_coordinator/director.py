@@ -7,12 +7,12 @@ from protcon_coordinator import offers
 from protcon_coordinator.clock import VOID, Round, Setting
 from protcon_coordinator.journal import SavedRound
 from protcon_coordinator.roster import Roster, Seat
-from protcon_core.blinding.blinder import require_enough
-from protcon_core.changing.links import without_links
-from protcon_core.changing.partition import Kind, Partition, Planner, strong_parts
-from protcon_core.changing.rules import Stage
 from protcon_core.errors import InputError
 from protcon_core.graph import Graph
+from protcon_core.membership.least_members import require_enough
+from protcon_core.membership.links import without_links
+from protcon_core.membership.partition import Partition, Planner, ValueKind, strong_parts
+from protcon_core.membership.policy import Stage
 from protcon_core.parameters import Parameters
 from protcon_core.planning.plan import Plan
 from protcon_core.wire.control import LEVEL, Offer
@@ -23,7 +23,7 @@ class Lineup:
     """Who would be in a round that began now."""
 
     graph: Graph
-    kind: Kind
+    kind: ValueKind
 
 
 class Director:
@@ -31,7 +31,7 @@ class Director:
 
     def __init__(self, plan: Plan, roster: Roster, stage: Stage) -> None:
         self.plan, self.roster, self.stage = plan, roster, stage
-        self.rules = roster.rules
+        self.policy = roster.policy
         self.round: Round | None = None
         self.losses: list[tuple[str, ...]] = []
         """In a run that is not open: who was dropped for good, batch by batch."""
@@ -40,7 +40,7 @@ class Director:
         self.unsettled = False
         """Whether something has happened that may call for another plan."""
         self.rekey = False
-        self._planner = Planner(plan, self.rules)
+        self._planner = Planner(plan, self.policy)
         self._quorate = False
         self._offered_at: dict[bool, float] = {}
         """Since when values have waited; under True, since when only those of latecomers."""
@@ -52,7 +52,7 @@ class Director:
 
     @property
     def lost(self) -> tuple[str, ...]:
-        if self.rules.open:
+        if self.policy.open:
             return tuple(seat.agent for seat in self._invited() if seat.gone is not None)
         return tuple(agent for batch in self.losses for agent in batch)
 
@@ -60,18 +60,18 @@ class Director:
     def expected(self) -> list[Seat]:
         """The seats that a round waits for."""
         cast, seats = self.stage.cast, self._invited()
-        if cast is not None and self.rules.open:
+        if cast is not None and self.policy.open:
             return [seat for seat in seats if seat.agent in cast and seat.gone is None]
-        if self.rules.open and self.quorate:
+        if self.policy.open and self.quorate:
             return [seat for seat in seats if seat.present]
-        lost = set() if self.rules.open else set(self.lost)
+        lost = set() if self.policy.open else set(self.lost)
         return [seat for seat in seats if seat.agent not in lost]
 
     @property
     def quorate(self) -> bool:
         """Whether enough agents have joined, now or ever, for the run to start."""
         if not self._quorate:
-            seats, quorum = self._invited(), self.rules.quorum
+            seats, quorum = self._invited(), self.policy.quorum
             self._quorate = self.round is not None or (
                 sum(seat.present for seat in seats) >= quorum
                 if quorum
@@ -94,7 +94,7 @@ class Director:
 
     def lineup(self, now: float, reject: Callable[[Seat, Offer, str], None]) -> Lineup | None:
         """None while the run must wait. Values that do not fit are answered through `reject`."""
-        seats, current, rules = self.expected, self.round, self.rules
+        seats, current, policy = self.expected, self.round, self.policy
         held = {seat.agent: offer for seat in seats if (offer := self.offer_of(seat))}
         if not held:
             self._offered_at.clear()
@@ -108,23 +108,23 @@ class Director:
             return None
         # A latecomer restarts a round of agree, unless it was told not to wait, or unless the two
         # means, with and without it, would give its blinded value away.
-        if current and current.active and (rules.round_timeout is not None or rules.blind):
+        if current and current.active and (policy.round_timeout is not None or policy.blind):
             held = {agent: offer for agent, offer in held.items() if agent in carried}
         models = {agent: offer for agent, offer in held.items() if agent in carried}
         found = offers.misfits(held, models, self.roster.fixed_dim)
         if found and any(self.roster.seats[agent].level < LEVEL for agent in held):
             raise InputError(offers.in_words(found))
         # Those already at work go on. Otherwise nobody can say whose value is the right one.
-        refused = found if models or rules.mode == "track" or not found else held
+        refused = found if models or policy.mode == "track" or not found else held
 
         def refuse(agent: str, reason: str) -> None:
             reject(self.roster.seats[agent], held.pop(agent), reason)
 
         for agent in list(refused):
             refuse(agent, offers.in_words({agent: found[agent]} if refused is found else found))
-        for part in strong_parts(self._among(held.keys())) if rules.blind else ():
+        for part in strong_parts(self._among(held.keys())) if policy.blind else ():
             try:
-                require_enough(len(part), rules.min_agents)
+                require_enough(len(part), policy.least_members, blind=True)
             except InputError as error:
                 for agent in part:
                     refuse(agent, str(error))
@@ -172,7 +172,7 @@ class Director:
 
     def replan(self, plan: Plan, graph: Graph) -> None:
         """Take a new graph, of which `plan` is the plan for the largest part."""
-        self.plan, self._planner = plan, Planner(plan, self.rules)
+        self.plan, self._planner = plan, Planner(plan, self.policy)
         if self.round:
             self.round.keep_graph()
         self.restage(replace(self.stage, graph=graph))
@@ -184,32 +184,32 @@ class Director:
     def restore(self, saved: SavedRound) -> None:
         """Take a round up again, with the parameters that its nodes are using."""
         graph = saved.graph or self.stage.graph.without(self.lost)
-        kind = saved.kind or Kind(saved.parameters.dim)
+        kind = saved.kind or ValueKind(saved.parameters.dim)
         self.round = Round(self._as_saved(graph, kind, saved), saved, self._setting())
         self.unsettled = self.rekey = bool(self.roster.newer_feature)
         self._fix_dim(self.round.partition)
 
     def _fix_dim(self, partition: Partition) -> None:
         """A stream keeps its dimension, unless only one agent has vouched for it."""
-        if self.rules.live and len(partition.graph.agents) > 1:
+        if self.policy.live and len(partition.graph.agents) > 1:
             self.roster.fixed_dim = partition.kind.dim
 
-    def _as_saved(self, graph: Graph, kind: Kind, saved: SavedRound) -> Partition:
+    def _as_saved(self, graph: Graph, kind: ValueKind, saved: SavedRound) -> Partition:
         planned = self._planner.partition(graph, kind)
         stamped = zip(planned.plans, (saved.parameters, *saved.others), strict=False)
         plans = [replace(plan, parameters=parameters) for plan, parameters in stamped]
         return self._planner.assemble(graph, kind, plans, planned.grids)
 
     def _may_begin(self, holders: Collection[str], seats: list[Seat], now: float) -> bool:
-        rules, scripted = self.rules, self.stage.cast is not None
-        if rules.quorum and not self.quorate:
+        policy, scripted = self.policy, self.stage.cast is not None
+        if policy.quorum and not self.quorate:
             return False
         if len(holders) == len(seats):
             return True
-        if rules.live and not scripted:
-            under_way = rules.open and self.round is not None
-            return self.quorate and (rules.mode == "track" or under_way)
-        if rules.round_timeout is None:
+        if policy.live and not scripted:
+            under_way = policy.open and self.round is not None
+            return self.quorate and (policy.mode == "track" or under_way)
+        if policy.round_timeout is None:
             return False
         if self.round and not self.round.verdict:
             return True
@@ -218,7 +218,7 @@ class Director:
         earlier = {seat.agent for seat in seats if self.round and seat.agent in self.round.members}
         only_late = earlier.isdisjoint(holders) and len(holders) < len(earlier)
         waited = now - self._offered_at.setdefault(only_late, now)
-        return waited >= rules.round_timeout + only_late * self.plan.timeout
+        return waited >= policy.round_timeout + only_late * self.plan.timeout
 
     def _among(self, members: Collection[str]) -> Graph:
         graph = self.stage.graph

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from protcon_core.changing.partition import Kind
 from protcon_core.graph import Graph
+from protcon_core.membership.partition import ValueKind
 from protcon_core.parameters import Parameters
 from protcon_core.storage import StateFile
 from protcon_core.wire.codec import added
@@ -46,7 +46,7 @@ class SavedRound:
     reason: str
     elapsed: int | None = added(None)
     carry_on: bool = added(True)
-    kind: Kind | None = added(None)
+    kind: ValueKind | None = added(None)
     graph: Graph | None = added(None)
     """Among the members, unless that is the run's own graph less its losses."""
     others: tuple[Parameters, ...] = added(())

@@ -3,15 +3,15 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from protcon_core.changing.partition import Kind
 from protcon_core.errors import listing
+from protcon_core.membership.partition import ValueKind
 from protcon_core.wire.control import Leaf, Offer
 
 
-def kind_of(offers: Mapping[str, Offer]) -> Kind:
+def kind_of(offers: Mapping[str, Offer]) -> ValueKind:
     """Of offers that have no `misfits`."""
     first = next(iter(offers.values()))
-    return Kind(first.dim, all(offer.single for offer in offers.values()), first.counted)
+    return ValueKind(first.dim, all(offer.single for offer in offers.values()), first.counted)
 
 
 def misfits(

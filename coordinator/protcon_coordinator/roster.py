@@ -6,9 +6,9 @@ from operator import attrgetter
 
 from protcon_coordinator.journal import Answer, SavedSeat
 from protcon_core.blinding.keys import require_public_key
-from protcon_core.changing.rules import Rules
 from protcon_core.errors import InputError, listing
 from protcon_core.limits import MAX_DIM
+from protcon_core.membership.policy import RunPolicy
 from protcon_core.net.addresses import Address
 from protcon_core.net.security import KEY_BYTES
 from protcon_core.wire.control import LEVEL, Join, Offer, Result, Status, Traffic
@@ -56,10 +56,10 @@ class Roster:
     """The seats, by agent and by control connection."""
 
     def __init__(
-        self, run: str, agents: Sequence[str], dim: int | None, rules: Rules | None = None
+        self, run: str, agents: Sequence[str], dim: int | None, policy: RunPolicy | None = None
     ) -> None:
         self.run = run
-        self.rules = rules or Rules()
+        self.policy = policy or RunPolicy()
         self.fixed_dim = dim
         self.seats = {agent: Seat(agent) for agent in agents}
         self.invited = frozenset(agents)
@@ -67,23 +67,23 @@ class Roster:
         self.by_route: dict[bytes, Seat] = {}
         self.started = False
         """Whether a tick has been granted. Then a seat is only for its holder, unless open."""
-        self.newer_feature = self.rules.newer_feature()
+        self.newer_feature = self.policy.newer_feature()
         self._earlier_traffic = Traffic()
 
     def admit(self, route: bytes, join: Join, connected: Callable[[bytes], bool]) -> Seat:
         """Seat the node, or raise `InputError` with the reason to give it."""
         seat = self._seat_for(route, join)
         returning = (join.key, join.blinding_key) == (seat.key, seat.blinding_key)
-        is_open = self.rules.open
+        is_open = self.policy.open
         if seat.gone is not None and seat.route != route and not is_open:
             raise InputError(f"its part in this run is over: it {seat.gone}.")
         held = seat.present and seat.route is not None and seat.route != route
         if held and not returning and connected(seat.route or b""):
             raise InputError("duplicate id: another node has joined with it.")
         if self.started and seat.key and not (is_open or (returning and join.resumed)):
-            if self.rules.live:
+            if self.policy.live:
                 raise InputError(
-                    f"in {self.rules.mode} a node's values cannot be replayed from a checkpoint, "
+                    f"in {self.policy.mode} a node's values cannot be replayed from a checkpoint, "
                     "so it can come back only to a run with --quorum or --on-loss continue."
                 )
             raise InputError(
@@ -121,15 +121,15 @@ class Roster:
                 f"it runs protcon's first release, and this run uses {self.newer_feature}. "
                 "Upgrade protcon on its machine."
             )
-        if join.rule != self.rules.rule:
+        if join.rule != self.policy.rule:
             raise InputError(
-                f"the run uses {_rule(self.rules.rule)}, and it was given {_rule(join.rule)}. "
+                f"the run uses {_rule(self.policy.rule)}, and it was given {_rule(join.rule)}. "
                 "Code is never taken from the network, so give every process the same file "
                 "with --protocol."
             )
         if len(join.key) != KEY_BYTES or not 0 <= join.dim <= MAX_DIM:
             raise InputError("its key or its dimension is malformed.")
-        if self.rules.blind:
+        if self.policy.blind:
             require_public_key(join.agent, join.blinding_key)
         seat = self.seats[join.agent]
         if self.by_route.get(route, seat) is not seat:

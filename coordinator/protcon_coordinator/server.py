@@ -14,9 +14,8 @@ from protcon_coordinator.clock import Round
 from protcon_coordinator.conductor import Conductor, Hooks
 from protcon_coordinator.journal import journal_file
 from protcon_coordinator.roster import Roster
-from protcon_core.absence import Absence
-from protcon_core.changing.rules import NO_END, Rules, Stage
 from protcon_core.errors import InputError, WireError
+from protcon_core.membership.policy import NO_END, RunPolicy, Stage
 from protcon_core.net.addresses import Address
 from protcon_core.net.security import Gate, Token, serve_encrypted
 from protcon_core.net.sockets import (
@@ -28,6 +27,7 @@ from protcon_core.net.sockets import (
     waiting_messages,
     watch_connections,
 )
+from protcon_core.pauses import PauseDetector
 from protcon_core.planning.plan import Plan
 from protcon_core.wire.codec import WIRE_VERSION, VersionError, as_released, encode
 from protcon_core.wire.frames import MAX_FRAME_BYTES
@@ -51,7 +51,7 @@ class ServerSettings:
     """How many must have attached before tick 0."""
     quiet_seconds: float = 0.3
     """A wait is told of once it has lasted this long."""
-    rules: Rules = field(default_factory=Rules)
+    policy: RunPolicy = field(default_factory=RunPolicy)
     stage: Stage | None = None
     """How the run begins, if not on the plan's own graph with whoever comes."""
     began: Callable[[Round], None] | None = None
@@ -71,14 +71,14 @@ class Server:
         self._abouts: dict[bool, list[bytes]] = {}
         self._stale = self._closing = False
         self._opened_at = self._timer_at = time.monotonic()
-        self._absence = Absence(self._opened_at)
+        self._absence = PauseDetector(self._opened_at)
         with contextlib.ExitStack() as undo:
             self._file = journal_file(settings.state_dir) if settings.state_dir else None
             if self._file:
                 undo.callback(self._file.close)
             saved = self._file.load() if self._file else None
             run = saved.run if saved else secrets.token_hex(8)
-            roster = Roster(run, agents, settings.dim, settings.rules)
+            roster = Roster(run, agents, settings.dim, settings.policy)
             hooks = Hooks(self._send, say, self._save, self._changed, settings.began)
             self.conductor = Conductor(plan, roster, hooks, self._opened_at, settings.stage)
             if saved and saved.fingerprint != self.conductor.fingerprint:

@@ -31,7 +31,7 @@ def _waiting_line(awaited: Sequence[str], agents: int, why: str = "") -> str:
 
 def awaited(director: Director, held: str, timeout: float, now: float) -> str:
     """For whom or what the run is waiting, in words; empty if it is not."""
-    seats, taken, quorum = director.expected, director.roster.taken(), director.rules.quorum
+    seats, taken, quorum = director.expected, director.roster.taken(), director.policy.quorum
     if quorum and not director.quorate:
         return f"waiting for a quorum of {quorum}: {len(taken)} have joined"
     if absent := [seat.agent for seat in seats if not seat.key and seat.gone is None]:
@@ -71,10 +71,10 @@ def losses(
     for seat in roster.taken():
         silence = now - seat.heard_at
         if silence > patience(timeout):
-            if roster.rules.mode != "track" and now - seat.probed_at < heartbeat(timeout):
+            if roster.policy.mode != "track" and now - seat.probed_at < heartbeat(timeout):
                 continue
             seat.probed_at = now
-            if roster.rules.mode == "track" or not connected(seat):
+            if roster.policy.mode == "track" or not connected(seat):
                 yield seat, f"has been silent for {timeout:.3g} s"
         elif hurried and seat.route and min(silence, now - seat.probed_at) > PROBE_SECONDS:
             seat.probed_at = now

@@ -12,7 +12,7 @@ from protcon_core.parameters import Parameters
 from protcon_core.participant import make_participant
 from protcon_core.protocols import make_protocol
 from protcon_core.protocols.base import Code, Track
-from protcon_core.protocols.mixing import Blocks, Mixing
+from protcon_core.protocols.mixing import Blocks, MixingClassic
 from protcon_core.protocols.tracking import Tracking, TrackingAdaptive, spoiled
 from protcon_core.pulls import Pulls, links_of
 from protcon_core.rules.failures import RuleError
@@ -179,11 +179,11 @@ class _AnnouncingLockstep(_TrackingLockstep):
 
 
 class _MixingLockstep(Lockstep):
-    protocol: Mixing
+    protocol: MixingClassic
 
     def _begin(self, weights: Any, values: Floats) -> None:
         protocol = make_protocol(self.parameters)
-        assert isinstance(protocol, Mixing)
+        assert isinstance(protocol, MixingClassic)
         self.protocol, self.track = protocol, protocol.track(np.zeros(values.shape))
         self._pulls = Pulls(weights, self.protocol.gain, self.protocol.dtype)
         self._states: Floats = np.array(values, self.protocol.dtype, order="C")

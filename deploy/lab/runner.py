@@ -88,11 +88,11 @@ def run_lab(
 
 def _require_one_outcome(experiment: Experiment) -> None:
     """The simulator can be matched to the bit only where timing does not decide who takes part."""
-    rules, agents = experiment.rules, len(experiment.graph.agents)
+    policy, agents = experiment.policy, len(experiment.graph.agents)
     for option, is_used, why in (
-        ("--mode track", rules.live, "the tick at which a reading counts"),
-        (f"--quorum {rules.quorum}", (rules.quorum or agents) < agents, "who is in the round"),
-        ("--round-timeout", rules.round_timeout is not None, "who is in the round"),
+        ("--mode track", policy.live, "the tick at which a reading counts"),
+        (f"--quorum {policy.quorum}", (policy.quorum or agents) < agents, "who is in the round"),
+        ("--round-timeout", policy.round_timeout is not None, "who is in the round"),
     ):
         if is_used:
             raise InputError(

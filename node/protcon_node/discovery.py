@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import zmq
 
-from protcon_core.absence import Absence
 from protcon_core.errors import CoordinatorLostError, InputError, RefusedError, WireError
 from protcon_core.net.addresses import Address, route_to
 from protcon_core.net.sockets import Context, connect, offer, open_socket
+from protcon_core.pauses import PauseDetector
 from protcon_core.wire.codec import WIRE_VERSION, VersionError, encode
 from protcon_core.wire.public import (
     MAX_ABOUT_BYTES,
@@ -42,7 +42,7 @@ def find_coordinator(
 ) -> Found:
     """Wait for its answer, for ever if `patience` is None."""
     now = time.monotonic()
-    absence, seconds, said = Absence(now), FIRST_ATTEMPT_SECONDS, ""
+    absence, seconds, said = PauseDetector(now), FIRST_ATTEMPT_SECONDS, ""
     deadline = now + (float("inf") if patience is None else patience)
     while True:
         trouble = ""

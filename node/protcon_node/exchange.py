@@ -4,9 +4,9 @@ import secrets
 from collections.abc import Callable, Sequence
 
 from protcon_core.arrays import Floats
-from protcon_core.changing.solitary import Solitary
 from protcon_core.mask import KEY_FRAME_BYTES, Keystream, derive_key
 from protcon_core.participant import Participant, make_participant
+from protcon_core.participant.solitary import Solitary
 from protcon_core.wire.codec import encode
 from protcon_core.wire.control import Assignment
 from protcon_core.wire.frames import Mark, data_encoder

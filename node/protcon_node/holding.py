@@ -7,12 +7,12 @@ from typing import TypeVar
 import numpy as np
 
 from protcon_core.arrays import Floats
-from protcon_core.blinding.blinder import Blinder, Terms
-from protcon_core.changing.solitary import Solitary
+from protcon_core.blinding.blinder import Blinder, MaskTerms
 from protcon_core.errors import InputError, NotConvergedError, RunRefusedError
 from protcon_core.parameters import Parameters
 from protcon_core.participant import Participant
-from protcon_core.steady import Steady
+from protcon_core.participant.solitary import Solitary
+from protcon_core.smoothing import EstimateSmoother
 from protcon_core.wire.control import Assignment, Leaf, Offer
 
 Script = Callable[[int], Floats]
@@ -37,7 +37,7 @@ class Holding:
         self.mode, self._script = mode, script
         self.blinder: Blinder | None = None
         """Needed for blind and counted rounds."""
-        self.terms: Terms | None = None
+        self.terms: MaskTerms | None = None
         """Those of the present round, if it averages digits."""
         self.idle_mix = idle_mix
         """Whether mix goes on from its own state, with no program to give it values."""
@@ -57,7 +57,7 @@ class Holding:
         self._serial = 0
         self._fed: Floats | None = None
         self._parameters: Parameters | None = None
-        self._steady: Steady | None = None
+        self._steady: EstimateSmoother | None = None
 
     def take(self, value: Value, agent: str) -> bool:
         """Hold this value. True if the coordinator has yet to hear of it."""
@@ -126,7 +126,7 @@ class Holding:
     def _digits(self, run: str, assignment: Assignment) -> Floats:
         """What a blind or counted round starts from."""
         assert self.value and self.blinder and assignment.grid
-        terms = Terms(run, assignment.parameters, assignment.grid, assignment.members)
+        terms = MaskTerms(run, assignment.parameters, assignment.grid, assignment.members)
         keys = {partner.agent: partner.key for partner in assignment.partners}
         try:
             digits = self.blinder.blind(terms, keys, self.value.numbers, self.value.count)
@@ -178,7 +178,7 @@ class Holding:
             return
         before, members, state = self.view[0], self.members, participant.state()
         if self.mode != "mix" and before is not None and self._parameters and len(members) > 1:
-            self._steady = self._steady or Steady(self._parameters, before)
+            self._steady = self._steady or EstimateSmoother(self._parameters, before)
             state = self._steady.update(state).copy()
         self.view = state, members
         if self.mode == "mix":

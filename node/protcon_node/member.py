@@ -5,9 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from protcon_core.absence import Absence
 from protcon_core.arrays import Floats
-from protcon_core.blinding.blinder import MIN_AGENTS
 from protcon_core.errors import (
     AgentLostError,
     CoordinatorLostError,
@@ -17,6 +15,8 @@ from protcon_core.errors import (
     WireError,
     listing,
 )
+from protcon_core.membership.least_members import LEAST_BLIND_MEMBERS
+from protcon_core.pauses import PauseDetector
 from protcon_core.wire import control
 from protcon_core.wire.codec import as_released, encode
 from protcon_core.wire.control import (
@@ -86,7 +86,7 @@ class Conduct:
     link_rate: float | None = None
     blind: bool = False
     """Whether it sends nothing in a round that is not blind."""
-    min_agents: int = MIN_AGENTS
+    min_agents: int = LEAST_BLIND_MEMBERS
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class Member:
         self._reported_step = (0, 0)
         self._linked = self._settled = self._diverged = False
         self._heard_at = self._told_at = self._pinged_at = now
-        self._absence = Absence(now)
+        self._absence = PauseDetector(now)
         self._waiting = ""
         self._send_join(now)
 

@@ -12,7 +12,7 @@ from types import TracebackType
 
 import zmq
 
-from protcon_core.blinding.blinder import Blinder, require_enough
+from protcon_core.blinding.blinder import Blinder
 from protcon_core.blinding.grid import require_inside
 from protcon_core.errors import (
     CoordinatorLostError,
@@ -22,6 +22,7 @@ from protcon_core.errors import (
     RunError,
     RunStoppedError,
 )
+from protcon_core.membership.least_members import require_enough
 from protcon_core.net.addresses import Address
 from protcon_core.net.security import KeyPair, Token, exposure_warning
 from protcon_core.net.sockets import new_context, offer, waiting_messages
@@ -111,7 +112,7 @@ class Node:
                 "Start the coordinator with --blind."
             )
         if self.terms.parameters.blind:
-            require_enough(len(self.about.agents), settings.conduct.min_agents)
+            require_enough(len(self.about.agents), settings.conduct.min_agents, blind=True)
         return self.about.agents
 
     @property

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from protcon.records.layout import Layout
+from protcon.records.layout import RunFolder
 from protcon.records.trajectory import TrajectoryWriter
 from protcon_core.arrays import Floats
-from protcon_core.changing.solitary import Solitary
 from protcon_core.errors import AgentLostError, CoordinatorLostError
 from protcon_core.net.addresses import Address
 from protcon_core.net.security import Token
 from protcon_core.participant import Participant
+from protcon_core.participant.solitary import Solitary
 from protcon_core.rules.loading import load_handoff
 from protcon_node.holding import Holding, Value
 from protcon_node.member import Conduct
@@ -52,7 +52,7 @@ class Job:
 class SeriesPlayer:
     """Gives a node its column of the series, and notes its state at each step's last tick."""
 
-    def __init__(self, layout: Layout, number: int, hold: int) -> None:
+    def __init__(self, layout: RunFolder, number: int, hold: int) -> None:
         self._readings = np.load(layout.series, mmap_mode="r")[:, number]
         # Shared with the file, so that what is noted outlives a kill.
         self._estimates = np.load(layout.estimates, mmap_mode="r+")[:, number]
@@ -73,7 +73,7 @@ def run_node(job: Job, number: int) -> None:
     """One agent. It reads its own row of the values, and saves its records however it ends."""
     signal.signal(signal.SIGTERM, _stop)
     load_handoff(job.rule)
-    layout, shape = Layout(Path(job.folder)), (len(job.agents), 1 + job.dim)
+    layout, shape = RunFolder(Path(job.folder)), (len(job.agents), 1 + job.dim)
     with os.fdopen(job.values, "rb") as file:
         row = np.array(np.memmap(file, np.float64, "r", shape=shape)[number])
     writer = TrajectoryWriter(layout.trajectory(number), job.coordinates)
@@ -126,7 +126,7 @@ def run_eavesdropper(job: Job, number: int) -> None:
         coordinator=Address.parse(job.coordinator),
         agents=job.taps[number],
         drops=Drops(**job.drops),
-        out=Layout(Path(job.folder)).capture(number),
+        out=RunFolder(Path(job.folder)).capture(number),
         stop=stop,
     )
 

@@ -13,13 +13,13 @@ from protcon.cluster.processes import Processes
 from protcon.cluster.supervisor import Supervisor
 from protcon.coordinator_status import ending_of
 from protcon.progress import QUIET_SECONDS, Observer
-from protcon.records.course import Course, Timeline
 from protcon.records.figures import Ending
 from protcon.records.folder import finish_records, last_states, new_folder, start_records
-from protcon.records.layout import Layout
+from protcon.records.layout import RunFolder
 from protcon.records.listeners import assess_cluster, require_scorable
 from protcon.records.result import Result
 from protcon.records.scoring import make_result
+from protcon.records.trace import RunTrace, Timeline
 from protcon.records.trajectory import read_trajectories
 from protcon.scenarios.experiment import Experiment
 from protcon_coordinator.server import Server, ServerSettings
@@ -40,24 +40,24 @@ def run_cluster(experiment: Experiment, observer: Observer, started_at: float) -
         raise InputError("--coalition is worked out in a simulation. Use `protcon simulate`.")
     require_room(experiment.shown, len(experiment.graph.agents))
     require_scorable(experiment, simulated=False)
-    handoff(experiment.rules.rule)
+    handoff(experiment.policy.rule)
     values = experiment.values()
     layout = start_records(new_folder(experiment.scenario.out), "cluster", experiment, values)
     for file in (layout.log("node"), layout.last_state(0), layout.capture(0)):
         file.parent.mkdir()
     timeline = Timeline(experiment.graph.agents, experiment.stages)
     ending = _conduct(experiment, layout, values, timeline, observer, started_at)
-    course = _collect(experiment, layout, values, timeline, ending)
-    if experiment.rules.live and len(course.trajectory.ticks):
+    trace = _collect(experiment, layout, values, timeline, ending)
+    if experiment.policy.live and len(trace.trajectory.ticks):
         # A stream is stopped in mid-window, of which the coordinator has heard nothing.
-        ending = replace(ending, ticks=max(ending.ticks, int(course.trajectory.ticks[-1]) + 1))
-    if ending.status == "converged" and course.complete and _has_no_mean(course):
+        ending = replace(ending, ticks=max(ending.ticks, int(trace.trajectory.ticks[-1]) + 1))
+    if ending.status == "converged" and trace.complete and _has_no_mean(trace):
         reason = "a node found that the round's sums were not exact; see its log."
         ending = replace(ending, status="failed", reason=reason)
     assessment = None
     if ending.cause != "coordinator":
-        assessment = assess_cluster(experiment, course, layout, len(_taps(experiment)))
-    result = make_result("cluster", experiment, ending, course, assessment, layout.root)
+        assessment = assess_cluster(experiment, trace, layout, len(_taps(experiment)))
+    result = make_result("cluster", experiment, ending, trace, assessment, layout.root)
     finish_records(layout, result)
     return result
 
@@ -70,7 +70,7 @@ def _taps(experiment: Experiment) -> list[list[str]]:
 
 def _conduct(
     experiment: Experiment,
-    layout: Layout,
+    layout: RunFolder,
     values: Floats,
     timeline: Timeline,
     observer: Observer,
@@ -86,7 +86,7 @@ def _conduct(
         eavesdroppers=len(taps),
         quiet_seconds=QUIET_SECONDS,
         # The launcher starts every agent itself, so no round goes ahead without one.
-        rules=replace(experiment.rules, quorum=None, round_timeout=None),
+        policy=replace(experiment.policy, quorum=None, round_timeout=None),
         stage=next(stage for stage in experiment.stages if stage.cast),
         began=lambda began: timeline.add(began.elapsed, began.partition),
     )
@@ -118,7 +118,7 @@ def _conduct(
                 0 if experiment.series is None else scenario.hold,
                 scenario.blind,
                 scenario.min_agents,
-                handoff(experiment.rules.rule),
+                handoff(experiment.policy.rule),
             )
             with Processes(job) as processes:
                 supervisor = Supervisor(experiment, values, layout, timeline, server, processes)
@@ -134,8 +134,8 @@ def _conduct(
 
 
 def _collect(
-    experiment: Experiment, layout: Layout, values: Floats, timeline: Timeline, ending: Ending
-) -> Course:
+    experiment: Experiment, layout: RunFolder, values: Floats, timeline: Timeline, ending: Ending
+) -> RunTrace:
     paths = [layout.trajectory(n) for n in range(len(values))]
     trajectory = read_trajectories(paths, experiment.recorded_coordinates)
     last = timeline.entries[-1][1] if timeline.entries else experiment.first
@@ -145,13 +145,13 @@ def _collect(
     states[absent | np.isin(experiment.graph.agents, ending.lost)] = np.nan
     complete = all(layout.last_state(n).exists() for n in members)
     start = experiment.readings(max(0, ending.ticks - 1), values)
-    if experiment.rules.mode == "mix" and complete:
+    if experiment.policy.mode == "mix" and complete:
         start = values.copy()
         start[members] = [np.load(layout.last_state(n))[0] for n in members]
     estimates = None if experiment.series is None else np.load(layout.estimates)
-    return Course(values, start, states, trajectory, timeline, estimates, complete)
+    return RunTrace(values, start, states, trajectory, timeline, estimates, complete)
 
 
-def _has_no_mean(course: Course) -> bool:
-    members = course.timeline.rows(course.timeline.entries[-1][1].graph.agents)
-    return bool(np.isnan(course.states[members]).any())
+def _has_no_mean(trace: RunTrace) -> bool:
+    members = trace.timeline.rows(trace.timeline.entries[-1][1].graph.agents)
+    return bool(np.isnan(trace.states[members]).any())

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from protcon.cluster.children import Job
 from protcon.cluster.spawner import GRACE_SECONDS
-from protcon.records.layout import Layout
+from protcon.records.layout import RunFolder
 
 # Nodes do no linear algebra, and a BLAS thread pool in each would only cost memory.
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8"}
@@ -32,7 +32,7 @@ class Processes:
     """A context manager around the spawner, whose process group holds every child."""
 
     def __init__(self, job: Job) -> None:
-        self._layout = Layout(Path(job.folder))
+        self._layout = RunFolder(Path(job.folder))
         self._unread = b""
         self._living = len(job.taps)
         commands, self._orders = os.pipe()

@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from protcon.cluster.children import Job, run_eavesdropper, run_node
-from protcon.records.layout import Layout
+from protcon.records.layout import RunFolder
 from protcon_core.blinding import keys
 from protcon_core.errors import ProtconError
 
@@ -106,7 +106,7 @@ def _child(job: Job, role: str, number: int) -> NoReturn:
     code = 1
     try:
         flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND
-        log = os.open(Layout(Path(job.folder)).log(role, number), flags, 0o644)
+        log = os.open(RunFolder(Path(job.folder)).log(role, number), flags, 0o644)
         os.dup2(log, 1)
         os.dup2(log, 2)
         print(f"{role} {job.agents[number] if role == 'node' else number}, pid {os.getpid()}")

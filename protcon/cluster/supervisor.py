@@ -9,8 +9,8 @@ import numpy as np
 from protcon.cluster.processes import Death, Processes
 from protcon.coordinator_status import progress_of
 from protcon.progress import Observer, Progress, Sample
-from protcon.records.course import Timeline
-from protcon.records.layout import Layout
+from protcon.records.layout import RunFolder
+from protcon.records.trace import Timeline
 from protcon.records.trajectory import last_row
 from protcon.scenarios.experiment import Experiment
 from protcon_coordinator.server import Server
@@ -24,7 +24,7 @@ class Supervisor:
         self,
         experiment: Experiment,
         values: Floats,
-        layout: Layout,
+        layout: RunFolder,
         timeline: Timeline,
         server: Server,
         processes: Processes,
@@ -94,7 +94,7 @@ class Supervisor:
         if not experiment.changes:
             return progress
         current, (expected, fixed) = self._conductor.round, experiment.length
-        tick = progress.tick + (current.elapsed if current and not experiment.rules.live else 0)
+        tick = progress.tick + (current.elapsed if current and not experiment.policy.live else 0)
         progress = replace(progress, tick=tick, expected_ticks=expected, fixed=fixed)
         due = time.monotonic() > self._sampled_at + SAMPLE_SECONDS
         if not (due and current and current.granted) or current.partition.grids:
@@ -105,7 +105,7 @@ class Supervisor:
             if (row := last_row(self._layout.trajectory(n), experiment.recorded_coordinates)).size:
                 estimates[n], newest = row[2], max(newest, int(row[0]))
         readings = np.nan_to_num(experiment.readings(newest, self._values)[:, :1])
-        if experiment.rules.mode == "mix" and current.elapsed:
+        if experiment.policy.mode == "mix" and current.elapsed:
             # After a change, mix conserves the sum of the states that it carried on from.
             readings = np.nan_to_num(estimates[:, None])
         means = self._timeline.targets(current.partition, readings)[:, 0]

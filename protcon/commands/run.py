@@ -17,11 +17,11 @@ from protcon.privacy import who_learns_what
 from protcon.records.json_form import FORMAT, finite
 from protcon.summaries import vector
 from protcon_core.arrays import Floats
-from protcon_core.blinding.blinder import MIN_AGENTS
 from protcon_core.blinding.grid import checked_count
-from protcon_core.changing.solitary import Solitary
 from protcon_core.errors import InputError, NotConvergedError, RefusedError, RunError, listing
+from protcon_core.membership.least_members import LEAST_BLIND_MEMBERS
 from protcon_core.net.addresses import Address
+from protcon_core.participant.solitary import Solitary
 from protcon_core.planning.accuracy import drift_warning
 from protcon_core.rules.blaming import blaming
 from protcon_node.holding import Value
@@ -202,7 +202,7 @@ def _settings(options: dict[str, Any]) -> NodeSettings:
             options["share_result"],
             options["link_rate"],
             options["blind"],
-            options["min_agents"] or MIN_AGENTS,
+            options["min_agents"] or LEAST_BLIND_MEMBERS,
         ),
     )
 
@@ -254,10 +254,10 @@ def _hints(options: dict[str, Any]) -> Hints:
 
 def _count(options: dict[str, Any], agent: str, agents: Sequence[str]) -> int | None:
     if options["counts"]:
-        from protcon.inputs.roster import Roster
+        from protcon.inputs.agent_ids import AgentIds
         from protcon.inputs.values import load_counts
 
-        counts = load_counts(options["counts"], Roster(agents), _hints(options), [])
+        counts = load_counts(options["counts"], AgentIds(agents), _hints(options), [])
         return int(counts[_place(agent, agents)])
     if options["count_file"]:
         from protcon.inputs.values import read_value
@@ -274,7 +274,7 @@ def _count(options: dict[str, Any], agent: str, agents: Sequence[str]) -> int | 
 
 
 def _read(options: dict[str, Any], agent: str, agents: Sequence[str]) -> Floats:
-    from protcon.inputs.roster import Roster
+    from protcon.inputs.agent_ids import AgentIds
     from protcon.inputs.values import read_value, read_values
 
     hints, notes = _hints(options), list[str]()
@@ -282,7 +282,9 @@ def _read(options: dict[str, Any], agent: str, agents: Sequence[str]) -> Floats:
         value = read_value(_filled(options["value_file"], agent, agents), hints, notes)
     else:
         place = _place(agent, agents)
-        table, _ = read_values(options["values"], Roster(agents, options["missing"]), hints, notes)
+        table, _ = read_values(
+            options["values"], AgentIds(agents, options["missing"]), hints, notes
+        )
         value = table[place].copy()
     for note in notes:
         say(f"note: {note}")

@@ -33,7 +33,7 @@ _WIDE = 30
 
 
 @dataclass(frozen=True)
-class Series:
+class Curve:
     label: str
     runs: list[Run]
     style: dict[str, Any]
@@ -63,7 +63,7 @@ def lines_left_out(comparison: Comparison) -> int:
     return max(0, len(_series(comparison.runs)) - MOST_LINES)
 
 
-def _series(runs: Sequence[Run]) -> list[Series]:
+def _series(runs: Sequence[Run]) -> list[Curve]:
     """The first varied option sets the colour and the others the dashes, while those last."""
     groups = grouped(runs, without="intercept")
     firsts = list(dict.fromkeys(labels[:1] for labels in groups))
@@ -80,7 +80,7 @@ def _series(runs: Sequence[Run]) -> list[Series]:
         line, marker = _DASHES[dash]
         style = {"color": COLOURS[colour], "ls": line, "marker": marker, "ms": 4.5}
         name = names[n] if names.count(names[n]) == 1 else f"{names[n]} #{n + 1}"
-        series.append(Series(name, members, style))
+        series.append(Curve(name, members, style))
     return series
 
 
@@ -102,7 +102,7 @@ def _words(option: str, label: object) -> str:
     return text if bare else f"{option.replace('_', '-')} {text}"
 
 
-def _curves(series: Series, cost: str) -> list[Floats]:
+def _curves(series: Curve, cost: str) -> list[Floats]:
     """For each run that has one: its costs, and its errors."""
     columns = [POINT.index(cost), POINT.index("error")]
     tables = [np.array(r.measures.curve, float) for r in series.runs if r.measures.curve]
@@ -124,7 +124,7 @@ def _middle(curves: Sequence[Floats]) -> tuple[Floats, Floats]:
 
 
 def _error_drawing(
-    series: Sequence[Series], key: Key, cost: str, words: str
+    series: Sequence[Curve], key: Key, cost: str, words: str
 ) -> Callable[[FigureBase], None]:
     def draw(figure: FigureBase) -> None:
         axes = figure.subplots()
@@ -148,7 +148,7 @@ def _error_drawing(
     return draw
 
 
-def _leaks(series: Series, *, informed: bool) -> dict[float, list[float]]:
+def _leaks(series: Curve, *, informed: bool) -> dict[float, list[float]]:
     """By catch rate, each run's worst leak to an estimator that a real listener could run.
 
     A run that no listener with the weights has attacked is left out of that panel, where the
@@ -167,7 +167,7 @@ def _leaks(series: Series, *, informed: bool) -> dict[float, list[float]]:
     return dict(sorted(found.items()))
 
 
-def _leak_drawing(series: Sequence[Series], key: Key) -> Callable[[FigureBase], None]:
+def _leak_drawing(series: Sequence[Curve], key: Key) -> Callable[[FigureBase], None]:
     def draw(figure: FigureBase) -> None:
         panels = figure.subplots(1, 2, sharey=True)
         for axes, informed in zip(panels, (False, True), strict=True):

@@ -20,7 +20,7 @@ FORMAT = 1
 NAME = "comparison.jsonl"
 
 
-class Journal:
+class ComparisonJournal:
     """Holds a new or empty folder, or that of the same comparison, for one process at a time."""
 
     def __init__(self, out: str | os.PathLike[str] | None, shared: Mapping[str, str]) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 from protcon import api
 from protcon.comparison.design import SEEDS, Design, Level, make_design
 from protcon.comparison.digests import digest
-from protcon.comparison.journal import Journal
+from protcon.comparison.journal import ComparisonJournal
 from protcon.comparison.measures import Measures, measure
 from protcon.comparison.tables import Comparison, Run, shown, write_csv
 from protcon.report.destination import replacing
@@ -66,7 +66,7 @@ def write_comparison(design: Design, out: Any, advance: Advance, say: Say) -> Co
     shared = {name: digest(value) for name, value in design.fixed.items()}
     shared = {name: each for name, each in shared.items() if each != digest(defaults[name])}
     shared |= {"vary": " ".join(sorted(design.varied)), "processes": str(design.processes)}
-    with contextlib.closing(Journal(out, shared | {"version": _version()})) as journal:
+    with contextlib.closing(ComparisonJournal(out, shared | {"version": _version()})) as journal:
         if journal.runs:
             say(f"resuming: {journal.folder} holds {len(journal.runs):,} finished runs")
         try:
@@ -104,7 +104,7 @@ def progress(rows: int, say: Say) -> Iterator[Advance]:
 class _Runner:
     """A design's runs in order, from the journal where it has them."""
 
-    def __init__(self, design: Design, journal: Journal | None, advance: Advance) -> None:
+    def __init__(self, design: Design, journal: ComparisonJournal | None, advance: Advance) -> None:
         self._design, self._journal, self._advance = design, journal, advance
         self._done = 0
         levels = (level for levels in design.varied.values() for level in levels)

@@ -15,8 +15,8 @@ from protcon.scenarios.files import write_scenario
 from protcon.scenarios.saving import SCENARIO, save_scenario
 from protcon.scenarios.scenario import Scenario
 from protcon_core.arrays import Floats
-from protcon_core.changing.rules import Rules
 from protcon_core.errors import InputError
+from protcon_core.membership.policy import RunPolicy
 
 SCENARIO_FOLDER, CODE_FOLDER = "scenario", "code"
 MOST_NUMBERS_AS_TEXT = 100
@@ -28,7 +28,7 @@ class Inputs:
     """File contents. A node's files are named by its rank, so that no agent's id becomes a path."""
 
     agents: int
-    rules: Rules
+    policy: RunPolicy
     scenario: dict[str, bytes]
     private: dict[str, tuple[bytes, ...]]
     """Each agent's `value` and `count`, where it has one. They go in `values/` and `counts/`."""
@@ -54,9 +54,9 @@ class Inputs:
         if experiment.counts is not None:
             private["count"] = tuple(b"%d\n" % count for count in experiment.counts)
         agents, shared = len(experiment.graph.agents), code | (feed_files(feed) if feed else {})
-        rules = experiment.rules
-        endless = rules.live and rules.open and not experiment.scenario.ticks
-        return cls(agents, rules, scenario | code, private, shared, rule, endless)
+        policy = experiment.policy
+        endless = policy.live and policy.open and not experiment.scenario.ticks
+        return cls(agents, policy, scenario | code, private, shared, rule, endless)
 
     @property
     def fed(self) -> bool:
@@ -93,7 +93,7 @@ def require_separate_nodes(scenario: Scenario, where: str) -> None:
 
 
 def _require_feed_fits(experiment: Experiment, feed: Path | None) -> None:
-    if feed and not experiment.rules.live:
+    if feed and not experiment.policy.live:
         raise InputError("--feed gives the readings of a stream. Give --mode track too.")
     if feed and experiment.given_values is not None:
         raise InputError("--feed and --values both give the agents' readings. Give one of them.")

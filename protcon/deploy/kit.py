@@ -105,9 +105,9 @@ def own_arguments(inputs: Inputs, own: str, code: str) -> list[str]:
     arguments += ["--stream"] * inputs.fed
     if inputs.rule:
         arguments.append(f"--protocol={f'{code}/' * ('.py:' in inputs.rule)}{inputs.rule}")
-    if inputs.rules.blind:
+    if inputs.policy.blind:
         # The node then demands it, whatever a coordinator says.
-        arguments += ["--blind", f"--min-agents={inputs.rules.min_agents}"]
+        arguments += ["--blind", f"--min-agents={inputs.policy.least_members}"]
     return arguments
 
 

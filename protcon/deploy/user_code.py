@@ -24,13 +24,13 @@ def rule_files(experiment: Experiment) -> tuple[str, dict[str, bytes]]:
     A rule from an installed package has no files: each machine must have the package.
     """
     given = experiment.scenario.protocol
-    if not experiment.rules.rule:
+    if not experiment.policy.rule:
         return "", {}
     if not isinstance(given, str):
         raise InputError("a rule for other machines must be in a file. Give FILE.py:Class.")
     if not re.fullmatch(r".+\.py(:\w+)?", given, re.DOTALL):
         return _plain(given, r"[\w.:-]+"), {}
-    kind = PROTOCOLS[experiment.rules.rule]
+    kind = PROTOCOLS[experiment.policy.rule]
     main = Path(given.rpartition(".py")[0] + ".py").expanduser().resolve()
     loaded = (getattr(module, "__file__", None) for module in list(sys.modules.values()))
     beside = {path for file in loaded if file and (path := Path(file)).parent == main.parent}

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from protcon.inputs.numerals import GAP, is_counter, is_number
-from protcon.inputs.source import Source, count
+from protcon.inputs.source import InputSource, count
 from protcon.inputs.table import SPACE, Row, Table
 
 _QUOTED = re.compile(r'"[^"]*"')
@@ -19,7 +19,9 @@ _PLAIN_COMMA = re.compile(r"(?<!\d),|,(?!\d)|^\s*\S*,\S*[.,]\S*\s*$")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}( \d{3})+([.,]\d+)?")
 
 
-def table_of(source: Source, rows: Iterable[Any], titles: Any = None, index: Any = None) -> Table:
+def table_of(
+    source: InputSource, rows: Iterable[Any], titles: Any = None, index: Any = None
+) -> Table:
     """Numbers are written with all their digits. `index` becomes a first column with no title."""
     if index is not None:
         titles, rows = ["", *titles], ([i, *row] for i, row in zip(index, rows, strict=True))
@@ -28,7 +30,7 @@ def table_of(source: Source, rows: Iterable[Any], titles: Any = None, index: Any
     return _table(source, body, None if titles is None else header).told(decimal="point")
 
 
-def split_text(text: str, source: Source, most_rows: int) -> Table:
+def split_text(text: str, source: InputSource, most_rows: int) -> Table:
     # There is room for titles, and for a comment or a blank line after each row.
     source.limit((text.count("\n") - 10_000) // 2, most_rows, "rows")
     if "(" in text and '"' not in text:
@@ -55,7 +57,7 @@ def split_text(text: str, source: Source, most_rows: int) -> Table:
     return replace(table.told(decimal="point") if bare_commas else table, comments=comments)
 
 
-def _split(lines: dict[int, str], source: Source) -> Table:
+def _split(lines: dict[int, str], source: InputSource) -> Table:
     texts, text = list(lines.values()), "".join(lines.values())
     # Excel writes the separator on a line of its own.
     if texts and (told := re.fullmatch(r'(?i)"?sep=(.)"?[,;\t]*', texts[0])):
@@ -143,7 +145,7 @@ def _spaced(line: str, careful: bool) -> list[str]:
     return cells[: cells.index("#")] if "#" in cells else cells
 
 
-def _quoted(lines: dict[int, str], separator: str, source: Source) -> Iterator[Row]:
+def _quoted(lines: dict[int, str], separator: str, source: InputSource) -> Iterator[Row]:
     padding, numbers, start = re.compile(rf'" +(?={re.escape(separator)}|$)'), list(lines), 0
     tidy = (padding.sub('"', line) + "\n" for line in lines.values())
     try:
@@ -157,7 +159,7 @@ def _quoted(lines: dict[int, str], separator: str, source: Source) -> Iterator[R
         raise source.at(f"line {numbers[start]}").error(fault) from None
 
 
-def _table(source: Source, rows: list[Row], header: Row | None = None) -> Table:
+def _table(source: InputSource, rows: list[Row], header: Row | None = None) -> Table:
     for _, cells in rows:
         while cells and not cells[-1]:
             cells.pop()

@@ -4,11 +4,11 @@ import re
 from dataclasses import replace
 from itertools import combinations, pairwise
 
+from protcon.inputs.agent_ids import plain_ids
 from protcon.inputs.cells import table_of
 from protcon.inputs.links import Link, Listing, check_counts
 from protcon.inputs.matrix import adjacency_listing
 from protcon.inputs.numerals import GAP, is_fraction, is_number, is_word
-from protcon.inputs.roster import plain_ids
 from protcon.inputs.source import count, quote
 from protcon.inputs.table import SPACE, Places, Role, Table, key, titled_ends
 from protcon_core.errors import listing

@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from protcon.inputs.agent_ids import AgentIds, Names
 from protcon.inputs.cells import table_of
 from protcon.inputs.numerals import GAP, whole
-from protcon.inputs.roster import Names, Roster
-from protcon.inputs.source import Hints, Source, count, quote
+from protcon.inputs.source import Hints, InputSource, count, quote
 from protcon.inputs.table import Role, key
 from protcon.inputs.tables import as_table, opened
 from protcon_core.limits import MAX_TICKS
@@ -30,8 +30,8 @@ def load_events(given: Any, agents: Names, hints: Hints, notes: list[str]) -> tu
     listed = isinstance(content, list | tuple) and all(isinstance(e, list | tuple) for e in content)
     if listed and not content:
         return ()
-    roster, events = Roster(agents), list[Event]()
-    table = table_of(source, content) if listed else as_table(source, content, roster)
+    agent_ids, events = AgentIds(agents), list[Event]()
+    table = table_of(source, content) if listed else as_table(source, content, agent_ids)
     if table.header and any(cell.lower() in ACTIONS for cell in table.header.cells):
         table = replace(table, header=None, body=[table.header, *table.body])
     width = max(4, table.width, *(len(row.cells) for row in table.body))
@@ -49,16 +49,16 @@ def load_events(given: Any, agents: Names, hints: Hints, notes: list[str]) -> tu
         shown = {use: used for use, used in uses.items() if used[0] < table.width}
         table.describe(count(len(table.body), "event"), shown)
     for n, cells in enumerate(zip(*(table.column(c) for (c,) in uses.values()), strict=True)):
-        events.append(_event(table.row(n), cells, roster, events[-1].tick if events else 0))
+        events.append(_event(table.row(n), cells, agent_ids, events[-1].tick if events else 0))
     return tuple(events)
 
 
-def _event(where: Source, cells: Names, roster: Roster, earliest: int) -> Event:
+def _event(where: InputSource, cells: Names, agent_ids: AgentIds, earliest: int) -> Event:
     # 1.000 is a thousand in some places and one in others.
     doubtful = re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", cells[0])
     tick = None if doubtful else whole(re.sub(r"(?<=\d)[,\s](?=\d{3}\b)", "", cells[0]))
     action = cells[1].lower()
-    ends = cells[2:3] if GAP.fullmatch(cells[3]) and not roster.find(cells[3]) else cells[2:]
+    ends = cells[2:3] if GAP.fullmatch(cells[3]) and not agent_ids.find(cells[3]) else cells[2:]
     if tick is None or not 0 <= tick <= MAX_TICKS:
         fault = f"the tick {quote(cells[0])} is not a whole number from 0 to {MAX_TICKS:,}"
     elif tick < earliest:
@@ -68,6 +68,6 @@ def _event(where: Source, cells: Names, roster: Roster, earliest: int) -> Event:
     elif ("link" in action) != (len(ends) == 2):
         fault = f"{action} {'takes one agent' if ends[1:] else 'needs the other end of the link'}"
     else:
-        agent, other, *_ = *roster.identify(ends, lambda _: where, once=False), ""
+        agent, other, *_ = *agent_ids.identify(ends, lambda _: where, once=False), ""
         return Event(tick, action, agent, other, where.name)
     raise where.error(f"{fault}. Correct it.")

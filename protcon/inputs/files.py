@@ -18,7 +18,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from protcon.inputs.cells import table_of
-from protcon.inputs.source import Source, quote
+from protcon.inputs.source import InputSource, quote
 from protcon_core.errors import InputError, listing
 from protcon_core.limits import MAX_NUMBERS, MAX_TEXT_BYTES
 
@@ -45,7 +45,7 @@ _NUMBERS = re.compile(r"double|single|sparse|logical|u?int\d+")
 _UNCALCULATED = re.compile(rb'(?<!t="str")><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 
-def read_content(source: Source) -> Any:
+def read_content(source: InputSource) -> Any:
     """Text comes with plain line feeds. `FILE#NAME` picks one of several sheets or variables."""
     path, part = Path(source.name), ""
     try:
@@ -75,7 +75,7 @@ def read_content(source: Source) -> Any:
     return fenced[1] + fenced[2] if fenced else text
 
 
-def _decode(data: bytes, source: Source) -> str:
+def _decode(data: bytes, source: InputSource) -> str:
     """What the bytes show (a mark, UTF-16's zeros, valid UTF-8) comes before --encoding."""
     given, declared = source.hints.encoding, _DECLARED.match(data)
     try:
@@ -106,7 +106,7 @@ def _decode(data: bytes, source: Source) -> str:
         raise source.error(f"line {line} is not valid {encoding or 'UTF-8'}.", _WAY_OUT) from None
 
 
-def _western(data: bytes, source: Source) -> str:
+def _western(data: bytes, source: InputSource) -> str:
     """Reads stray bytes as cp1252, if they look like accents among Latin letters."""
     words = re.finditer(rb"[@-Z\\a-z\x80-\xff]+", data)
     strays = [word for word in words if word[0].decode(errors="ignore").encode() != word[0]]
@@ -118,7 +118,7 @@ def _western(data: bytes, source: Source) -> str:
     return data.decode("utf-8", "surrogateescape").translate(_CP1252)
 
 
-def _read_npy(stream: BinaryIO, source: Source) -> Any:
+def _read_npy(stream: BinaryIO, source: InputSource) -> Any:
     """The array in a stream whose first bytes, _NPY, have been read."""
     with source.parsing("as a .npy file, so it is damaged or cut-off"):
         headers = npy.read_array_header_1_0, npy.read_array_header_2_0, npy.read_array_header_2_0
@@ -132,7 +132,7 @@ def _read_npy(stream: BinaryIO, source: Source) -> Any:
             return flat.reshape(shape, order="F" if fortran else "C").astype(np.float64)
 
 
-def _read_matlab(data: bytes, source: Source, name: str | None) -> Any:
+def _read_matlab(data: bytes, source: InputSource, name: str | None) -> Any:
     """One variable of a .mat file: an array, or a sparse matrix."""
     from scipy.io import loadmat, whosmat
 
@@ -152,7 +152,7 @@ def _read_matlab(data: bytes, source: Source, name: str | None) -> Any:
         return array.astype(np.float64)
 
 
-def _check_variables(data: bytes, source: Source) -> None:
+def _check_variables(data: bytes, source: InputSource) -> None:
     """SciPy unpacks without a limit, and crashes the process on a part of unknown type."""
     start, size, order = 128, 0, "<" if data[126:128] == b"IM" else ">"
     while start < len(data):
@@ -171,7 +171,7 @@ def _check_variables(data: bytes, source: Source) -> None:
             place += 8 if kind >> 16 else 8 + length + -length % 8
 
 
-def _read_workbook(data: bytes, source: Source, name: str | None) -> Any:
+def _read_workbook(data: bytes, source: InputSource, name: str | None) -> Any:
     """One sheet of an .xlsx file, as a table."""
     import openpyxl
 
@@ -205,7 +205,7 @@ def _read_workbook(data: bytes, source: Source, name: str | None) -> Any:
     return table_of(replace(source, name=source.name + part), rows)
 
 
-def _choose(names: list[str], name: str | None, source: Source, what: str) -> str:
+def _choose(names: list[str], name: str | None, source: InputSource, what: str) -> str:
     if name in names or (name is None and len(names) == 1):
         return name or names[0]
     found = f"the {what} {listing([*map(quote, names)])}" if names else f"no {what}"

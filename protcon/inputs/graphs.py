@@ -14,7 +14,7 @@ from protcon.inputs.edge_list import stated_direction, table_listing
 from protcon.inputs.links import Link, Listing, check_counts
 from protcon.inputs.matrix import MARKET, market_listing, matrix_listing
 from protcon.inputs.numerals import is_number, is_word
-from protcon.inputs.source import Hints, Source, quote
+from protcon.inputs.source import Hints, InputSource, quote
 from protcon.inputs.table import SPACE, Row, Table
 from protcon.inputs.tables import as_table, find_table, opened, uncollected
 from protcon_core.errors import InputError, LimitError
@@ -59,7 +59,7 @@ def read_graph(
     return listing.graph(directed, weighted)
 
 
-def _from_text(text: str, source: Source, weighted: bool) -> Listing:
+def _from_text(text: str, source: InputSource, weighted: bool) -> Listing:
     parsers = {_XML: _parse_xml, MARKET: market_listing, _GML: _parse_gml, _PAJEK: _parse_pajek}
     for pattern, parse in parsers.items():
         if re.search(pattern, text[:10_000]):
@@ -82,7 +82,9 @@ def _from_text(text: str, source: Source, weighted: bool) -> Listing:
     return table_listing(table, said, weighted)
 
 
-def _listing_of(graph: Any, source: Source, directed: bool | None, names: Any = None) -> Listing:
+def _listing_of(
+    graph: Any, source: InputSource, directed: bool | None, names: Any = None
+) -> Listing:
     """The links of a networkx graph."""
     check_counts(source, len(graph), graph.number_of_edges())
     names = names or {node: str(node) for node in graph}
@@ -90,7 +92,7 @@ def _listing_of(graph: Any, source: Source, directed: bool | None, names: Any = 
     return Listing(source, links, list(names.values()))
 
 
-def _parse_gml(text: str, source: Source) -> Listing:
+def _parse_gml(text: str, source: InputSource) -> Listing:
     import networkx as nx
 
     bare = re.sub(r'"[^"]*"|#.*', " ", text)
@@ -112,7 +114,7 @@ def _parse_gml(text: str, source: Source) -> Listing:
     return _listing_of(graph, source, _SAID[said[1]] if said else None, labels)
 
 
-def _parse_xml(text: str, source: Source) -> Listing:
+def _parse_xml(text: str, source: InputSource) -> Listing:
     if "<!ENTITY" in text:
         raise source.error("it defines XML entities, which are not read. Export it again.")
     check_counts(source, *(len(re.findall(rf"<{part}[\s>]", text)) for part in ("node", "edge")))
@@ -130,7 +132,7 @@ def _parse_xml(text: str, source: Source) -> Listing:
         return _listing_of(graph, source, graph.is_directed())
 
 
-def _parse_graphml(root: ElementTree.Element, source: Source) -> Listing:
+def _parse_graphml(root: ElementTree.Element, source: InputSource) -> Listing:
     """networkx would refuse mixed directions, or any mistyped attribute."""
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
@@ -151,7 +153,7 @@ def _parse_graphml(root: ElementTree.Element, source: Source) -> Listing:
     return Listing(source, links, [node.get("id", "") for node in nodes])
 
 
-def _parse_pajek(text: str, source: Source) -> Listing:
+def _parse_pajek(text: str, source: InputSource) -> Listing:
     """networkx's reader takes *Edges for arcs if *Arcs came first, and merges equal labels."""
     names, links, section, row = dict[str, str](), list[Link](), "", 0
     for number, line in enumerate(text.split("\n"), 1):
@@ -184,7 +186,7 @@ def _parse_pajek(text: str, source: Source) -> Listing:
     return _renamed(source, links, names) if labelled else Listing(source, links, list(names))
 
 
-def _renamed(source: Source, links: list[Link], names: dict[str, str]) -> Listing:
+def _renamed(source: InputSource, links: list[Link], names: dict[str, str]) -> Listing:
     links = [Link(names.get(k[0], k[0]), names.get(k[1], k[1]), *k[2:]) for k in links]
     return Listing(source, links, list(names.values()))
 
@@ -209,7 +211,7 @@ def _adjacency_lists(table: Table) -> Listing | None:
     return Listing(table, [Link(*pair) for pair in pairs], [cells[0] for cells in rows])
 
 
-def _parse_node_link(data: Any, source: Source) -> Listing:
+def _parse_node_link(data: Any, source: InputSource) -> Listing:
     """As networkx and D3 write it."""
     items, nodes = data.get("links", data.get("edges")), data.get("nodes")
     if not isinstance(items, list) or not isinstance(nodes, list | None):
@@ -240,7 +242,7 @@ def _field(item: Any, names: tuple[str | int, ...], otherwise: Any) -> Any:
     return next((item[n] for n in names if isinstance(item, dict) and n in item), otherwise)
 
 
-def _id(node: Any, source: Source) -> str:
+def _id(node: Any, source: InputSource) -> str:
     """An id as `str` gives it for the networkx node that it came from."""
     node = node["id"] if isinstance(node, dict) and isinstance(node.get("id"), str | int) else node
     if node is None or isinstance(node, dict) or (type(node) is float and not np.isfinite(node)):

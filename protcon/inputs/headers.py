@@ -20,7 +20,7 @@ def find_header(table: Table) -> Table:
     body = [row for row in table.body if row.cells != repeat] or rows[-1:]
     label, *sums = filter(None, body[-1].cells)
     if re.fullmatch(r"(?i)((grand )?totals?|sum|mean):?", label) and all(map(is_number, sums)):
-        agent = table.roster.find(label) or any(label in row.cells for row in rows[:-1])
+        agent = table.agent_ids.find(label) or any(label in row.cells for row in rows[:-1])
         if len(body) > 1 and not agent:
             table.note(f"skipped line {body.pop().line} ({quote(label)}) as a total.")
     table = replace(table, body=body)
@@ -35,7 +35,7 @@ class _Top:
     """Compares the first rows with the lower half of the file, which is taken to be data."""
 
     def __init__(self, table: Table):
-        self.rows, self.known = [row.cells for row in table.body], table.roster.find
+        self.rows, self.known = [row.cells for row in table.body], table.agent_ids.find
         self.width, lower = table.width, table.body[len(table.body) // 2 :]
         sample = replace(table, body=lower[:: -(len(lower) // 30 + 1)])
         cells = [[*filter(None, sample.column(c))] for c in range(min(self.width, 200))]
@@ -100,14 +100,14 @@ class _Top:
 
 def _best_header(table: Table, above: list[Row]) -> Row | None:
     """Of group names, column names and units, the row that says most about the columns."""
-    width, delimited, known = table.width, table.separator != SPACE, table.roster.find
+    width, delimited, known = table.width, table.separator != SPACE, table.agent_ids.find
 
     def rank(row: Row) -> tuple[int, bool, bool, int, bool, int]:
         cells = row.cells[:200]
         roles = sum(map(bool, map(role_of_title, cells))) + 2 * bool(titled_ends(cells))
         wordy, full = all(is_word(cell) for cell in cells if cell), len(row.cells) >= width
         units = any(re.match(r"[\[(]|.*[%°/]", cell) for cell in cells)
-        return len(table.roster.found_in(cells)), full, wordy, roles, not units, row.line
+        return len(table.agent_ids.found_in(cells)), full, wordy, roles, not units, row.line
 
     def fits(row: Row) -> bool:
         # Rows that start with an id may have a header with no cell for that.

@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Any, NamedTuple
 
-from protcon.inputs.roster import canonical, check_name, folded
-from protcon.inputs.source import Source, count, quote
+from protcon.inputs.agent_ids import canonical, check_name, folded
+from protcon.inputs.source import InputSource, count, quote
 from protcon_core.errors import listing
 from protcon_core.graph import Graph, natural_key
 from protcon_core.limits import MAX_LINKS, MAX_MAGNITUDE, MAX_SIMULATED_AGENTS
@@ -19,14 +19,14 @@ class Link(NamedTuple):
     line: int | None = None
 
 
-def check_counts(source: Source, agents: int = 0, listed: int = 0) -> None:
+def check_counts(source: InputSource, agents: int = 0, listed: int = 0) -> None:
     source.limit(agents, MAX_SIMULATED_AGENTS, "agents")
     # Files often list an undirected link in both directions, and matrices have a diagonal.
     source.limit((listed - agents) // 2, MAX_LINKS, "links")
 
 
 class Listing(NamedTuple):
-    source: Source
+    source: InputSource
     links: list[Link]
     nodes: list[str] | None = None
     """The agents, if the file declares them. Links may then name no others."""
@@ -84,7 +84,7 @@ class Listing(NamedTuple):
         places = {name: n for n, name in enumerate(sorted(uses, key=natural_key) if sort else uses)}
         return tuple(places), {name: places[clean] for name, clean in spelt.items()}
 
-    def _at(self, link: Link) -> Source:
+    def _at(self, link: Link) -> InputSource:
         ends = f"the link from {quote(link.sender)} to {quote(link.listener)}"
         return self.source.at(f"line {link.line}" if link.line else ends)
 

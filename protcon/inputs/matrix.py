@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.links import Link, Listing, check_counts
 from protcon.inputs.numerals import check_numbers, is_counter, is_number, is_word, whole
-from protcon.inputs.roster import Roster
-from protcon.inputs.source import Hints, Source, quote
+from protcon.inputs.source import Hints, InputSource, quote
 from protcon.inputs.table import LABELS, Row, Table, titled_ends
 from protcon.inputs.tables import find_table, opened
 from protcon.inputs.values import as_floats
@@ -38,8 +38,8 @@ def _find_square(table: Table) -> tuple[Table, list[int], list[str] | None] | No
     texts = [n for n in texts[:LABELS] if not any(map(is_number, table.column(n)))]
     columns, labels = [n for n in range(table.width) if n not in texts], table.column(0)
     for side in [*texts, 0] if table.header else ():
-        roster, others = Roster(names := table.column(side)), [n for n in columns if n != side]
-        places = {roster.find(table.titles[n]): n for n in others}
+        agent_ids, others = AgentIds(names := table.column(side)), [n for n in columns if n != side]
+        places = {agent_ids.find(table.titles[n]): n for n in others}
         if sorted(found := [places.get(name, -1) for name in names]) == others:
             return table, found, names
     columns = columns[1:] if len(columns) == size + 1 and is_counter(labels) else columns
@@ -58,7 +58,7 @@ def adjacency_listing(table: Table) -> Listing | None:
         return matrix_listing(matrix, table, square[2])
     heads = [title for title in table.titles if is_word(title)]
     if len(table.body) <= 2 * len(heads) and not any(map(is_word, table.column(1))):
-        odd = sorted({*heads} - Roster(heads).found_in(table.column(0)))
+        odd = sorted({*heads} - AgentIds(heads).found_in(table.column(0)))
         if len(heads) - len(odd) >= max(2, len(odd)):
             fault = "it looks like an adjacency matrix, but its top and its side differ. Look at"
             raise table.error(fault, listing([*map(quote, odd)] or ["its rows"]))
@@ -95,7 +95,7 @@ def _adjacency(table: Table, columns: list[int], names: list[str] | None) -> Flo
     return matrix if any(signs) else None
 
 
-def matrix_listing(matrix: Any, source: Source, names: list[str] | None = None) -> Listing:
+def matrix_listing(matrix: Any, source: InputSource, names: list[str] | None = None) -> Listing:
     """The entry in row i and column j, of a dense or sparse matrix, is a link from i to j."""
     from scipy.sparse import coo_array
 
@@ -120,13 +120,13 @@ def matrix_listing(matrix: Any, source: Source, names: list[str] | None = None) 
     return Listing(source, links, names)
 
 
-def market_listing(text: str, source: Source) -> Listing:
+def market_listing(text: str, source: InputSource) -> Listing:
     matrix, valued = _parse_market(text, source), "pattern" not in text.lower().split(None, 5)[:5]
     found = matrix_listing(matrix, source, [str(n + 1) for n in range(matrix.shape[0])])
     return found if valued else found._replace(links=[k._replace(weight=None) for k in found.links])
 
 
-def _parse_market(text: str, source: Source) -> Any:
+def _parse_market(text: str, source: InputSource) -> Any:
     from scipy.io import mminfo, mmread
     from scipy.sparse import coo_array
 
@@ -143,7 +143,7 @@ def _parse_market(text: str, source: Source) -> Any:
         return coo_array(mmread(io.BytesIO(data))).astype(float)
 
 
-def _size(shape: Any, source: Source, most: int) -> int:
+def _size(shape: Any, source: InputSource, most: int) -> int:
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 1:
         fault = f"its shape is {' by '.join(map(str, shape)) or 'one number'}, and not a square."
         raise source.error(fault, "Give a row and a column for each agent; links go to --graph.")

@@ -7,11 +7,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from protcon.inputs.source import Source, quote
+from protcon.inputs.source import InputSource, quote
 from protcon_core.arrays import Floats
 from protcon_core.limits import MAX_DIM, MAX_MAGNITUDE, MAX_NUMBERS
 
-Place = Callable[[int], Source]
+Place = Callable[[int], InputSource]
 """Where the n-th of some cells or numbers stands."""
 
 _GROUPING = ", \xa0\u202f\u2009'’"
@@ -104,8 +104,8 @@ def parse_value(text: str, where: str = "--value") -> Floats:
     bare = bare[:-1].rstrip() if bare.endswith((",", ";")) else bare
     separator = r"\s*;\s*" if ";" in bare else r"\s*,\s*|\s+"
     cells = [cell.replace(",", ".") for cell in re.split(separator, bare)]
-    check_size(Source(where), len(cells))
-    return parse_numbers(cells, "point", lambda n: Source(f"{where}, coordinate {n + 1}"))
+    check_size(InputSource(where), len(cells))
+    return parse_numbers(cells, "point", lambda n: InputSource(f"{where}, coordinate {n + 1}"))
 
 
 def check_numbers(numbers: Floats, place: Place, cells: Sequence[str] = ()) -> None:
@@ -118,7 +118,7 @@ def check_numbers(numbers: Floats, place: Place, cells: Sequence[str] = ()) -> N
         raise place(n).error(shown, past or "is not a finite number. Write one, such as -1234.5.")
 
 
-def check_size(source: Source, *shape: int) -> None:
+def check_size(source: InputSource, *shape: int) -> None:
     if shape[-1] == 0:
         raise source.error("a value has no coordinates. Give it at least one number.")
     source.limit(shape[-1], MAX_DIM, "coordinates an agent")

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from protcon.inputs.agent_ids import check_distinct, check_name, plain_ids
 from protcon.inputs.cells import table_of
 from protcon.inputs.numerals import is_counter, is_fraction, whole
-from protcon.inputs.roster import check_distinct, check_name, plain_ids
 from protcon.inputs.source import Hints, count
 from protcon.inputs.table import LABELS, Role, Table, key, role_of_title
 from protcon.inputs.tables import as_table, opened, uncollected

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from protcon.inputs.agent_ids import AgentIds, Names
 from protcon.inputs.layout import find_layout
 from protcon.inputs.numerals import check_numbers, check_size, is_time
-from protcon.inputs.roster import Names, Roster
-from protcon.inputs.source import Hints, Source, count, quote
+from protcon.inputs.source import Hints, InputSource, count, quote
 from protcon.inputs.table import CALENDAR, LABELS, Role, Table, key
 from protcon.inputs.tables import find_table, opened, uncollected
 from protcon.inputs.values import Titled, as_floats
@@ -21,11 +21,11 @@ from protcon_core.errors import listing
 
 
 @uncollected()
-def load_series(given: Any, roster: Roster, hints: Hints, notes: list[str]) -> Titled:
+def load_series(given: Any, agent_ids: AgentIds, hints: Hints, notes: list[str]) -> Titled:
     """(steps, agents, dim). A gap holds the last reading; NaN stands before an agent's first."""
     source, content = opened(given, "series", hints, notes)
-    table = find_table(source, content, roster)
-    found, titles = _of_table(table) if table else (_of_array(source, content, roster), ())
+    table = find_table(source, content, agent_ids)
+    found, titles = _of_table(table) if table else (_of_array(source, content, agent_ids), ())
     readings, absent = np.ascontiguousarray(found), np.isnan(found)
     if absent.all():
         raise source.error("it has no reading. Give at least one.")
@@ -35,23 +35,25 @@ def load_series(given: Any, roster: Roster, hints: Hints, notes: list[str]) -> T
         readings[np.isnan(readings).any(axis=2)] = np.nan
         if filled := int((absent & ~np.isnan(readings)).sum()):
             source.note(f"filled {count(filled, 'gap')} with the reading before.")
-        if late := [roster.agents[n] for n in np.flatnonzero(np.isnan(readings[0, :, 0]))]:
+        if late := [agent_ids.agents[n] for n in np.flatnonzero(np.isnan(readings[0, :, 0]))]:
             source.note(f"absent until their first reading: {listing(late)}.")
     return readings, titles
 
 
-def _of_array(source: Source, content: Any, roster: Roster) -> Floats:
+def _of_array(source: InputSource, content: Any, agent_ids: AgentIds) -> Floats:
     keys = [*map(str, content)] if isinstance(content, Mapping) else []
-    ids = roster.identify(keys, lambda _: source)
+    ids = agent_ids.identify(keys, lambda _: source)
     given = as_floats([*content.values()] if ids else content, source)
     turned = not ids and source.hints.layout != "rows" and given.ndim > 1
     array = given.swapaxes(0, 1) if turned else given
-    if array.ndim not in (2, 3) or not (order := ids or roster.in_order(len(array))):
+    if array.ndim not in (2, 3) or not (order := ids or agent_ids.in_order(len(array))):
         fault = f"it has the shape {given.shape}, and needs (steps, agents[, dim]) for"
-        advice = f"{count(len(roster.agents), 'agent')}. With one row an agent, use --layout rows."
+        advice = (
+            f"{count(len(agent_ids.agents), 'agent')}. With one row an agent, use --layout rows."
+        )
         raise source.error(fault, advice)
-    array = roster.assemble(source, dict(zip(order, np.atleast_3d(array), strict=True)))
-    known, who = np.where(np.isnan(array), 0, array), roster.agents
+    array = agent_ids.assemble(source, dict(zip(order, np.atleast_3d(array), strict=True)))
+    known, who = np.where(np.isnan(array), 0, array), agent_ids.agents
     dim, size = array.shape[2], array[0].size
     check_numbers(known, lambda n: source.at(f"step {n % size // dim + 1}, agent {who[n // size]}"))
     if source.stored:
@@ -83,7 +85,7 @@ def _of_table(table: Table) -> Titled:
         if used and not table.hints.layout and any(re.fullmatch(r"\D+", t) for t in times):
             advice = "Add a row for each step, or use --layout rows if each column is a step."
             raise table.error("it has one row an agent and no times.", advice)
-    readings = table.roster.assemble(table, given, "Cells may be empty.").swapaxes(0, 1)
+    readings = table.agent_ids.assemble(table, given, "Cells may be empty.").swapaxes(0, 1)
     if 1 < len(times) == len(set(times)):
         readings = readings[_time_order(times, table, when, ordered)]
     how = f"{count(len(readings), 'step')}, {'one row a reading' if long else layout.how()}"

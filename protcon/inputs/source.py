@@ -22,7 +22,7 @@ class Hints:
 
 
 @dataclass(frozen=True)
-class Source:
+class InputSource:
     """A file, an object in memory, or a place in either."""
 
     name: str
@@ -30,8 +30,8 @@ class Source:
     notes: list[str] = field(default_factory=list)
     stored: bool = False
 
-    def at(self, place: str) -> "Source":
-        return Source(f"{self.name}, {place}", self.hints, self.notes)
+    def at(self, place: str) -> "InputSource":
+        return InputSource(f"{self.name}, {place}", self.hints, self.notes)
 
     def note(self, text: str) -> None:
         self.notes.append(f"{self.name}: {text}")

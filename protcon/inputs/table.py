@@ -9,16 +9,16 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from protcon.inputs import numerals
+from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.numerals import NO_READING, is_counter, is_fraction, is_number, is_time, is_word
-from protcon.inputs.roster import Roster
-from protcon.inputs.source import Source, count, quote
+from protcon.inputs.source import InputSource, count, quote
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, listing
 
 SPACE = " "
 LABELS = 50
 """Ids and times are looked for in this many columns, and titles and headers in this many rows."""
-NOBODY = Roster(())
+NOBODY = AgentIds(())
 """For a file that is read before the graph is known."""
 Places = Sequence[int]
 Owner = Callable[[int, int], str]
@@ -61,11 +61,11 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table(Source):
+class Table(InputSource):
     body: list[Row]
     """The rows that hold anything, without comments or empty cells at their ends."""
     header: Row | None = None
-    roster: Roster = NOBODY
+    agent_ids: AgentIds = NOBODY
     separator: str = ""
     """Empty if the cells did not come from text."""
     comments: Sequence[str] = ()
@@ -117,7 +117,7 @@ class Table(Source):
     def repeats(self, n: int) -> bool:
         return len(set(self.column(n))) < len(self.body)
 
-    def row(self, n: int) -> Source:
+    def row(self, n: int) -> InputSource:
         return self.at(f"{'line' if self.separator else 'row'} {self.body[n].line}")
 
     def only(self, rows: Places) -> "Table":
@@ -144,7 +144,7 @@ class Table(Source):
         return numbered and (not over_decimals or any(all("." in c for c in b) for b in below))
 
     def numbers(self, used: Places, owner: Owner | None = None, gaps: bool = False) -> Floats:
-        def place(row: int, n: int) -> Source:
+        def place(row: int, n: int) -> InputSource:
             return self.row(row).at(owner(row, n) if owner else f"column {n + 1}")
 
         width, needed, cells = self.width, (max(used) + 1) * (self.separator == SPACE), list[str]()

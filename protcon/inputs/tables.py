@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.cells import split_text, table_of
 from protcon.inputs.files import read_content
 from protcon.inputs.headers import find_header
 from protcon.inputs.numerals import is_counter, is_number, is_word
-from protcon.inputs.roster import Roster
-from protcon.inputs.source import Hints, Source, quote
+from protcon.inputs.source import Hints, InputSource, quote
 from protcon.inputs.table import NOBODY, Row, Table, role_of_title, titled_ends
 from protcon_core.limits import MAX_DIM, MAX_LINKS, MAX_SIMULATED_AGENTS, MAX_TEXT_BYTES
 
@@ -32,32 +32,34 @@ def uncollected() -> Iterator[None]:
         restore()
 
 
-def opened(given: Any, what: str, hints: Hints, notes: list[str]) -> tuple[Source, Any]:
+def opened(given: Any, what: str, hints: Hints, notes: list[str]) -> tuple[InputSource, Any]:
     """A file's content, with JSON parsed, or an object from memory, which is called `what`."""
     if not isinstance(given, str | os.PathLike):
-        return Source(what, hints, notes), given
-    content = read_content(source := Source(os.fspath(given), hints, notes, stored=True))
+        return InputSource(what, hints, notes), given
+    content = read_content(source := InputSource(os.fspath(given), hints, notes, stored=True))
     is_json = isinstance(content, str) and re.match(r"\s*(//[^\n]*\n\s*)*[\[{]", content)
     return source, _parse_json(content, source) if is_json else content
 
 
-def find_table(source: Source, content: Any, roster: Roster = NOBODY) -> Table | None:
+def find_table(source: InputSource, content: Any, agent_ids: AgentIds = NOBODY) -> Table | None:
     """The table in text, a sheet, a DataFrame or JSON records. None for arrays and mappings."""
     if isinstance(content, str):
-        content = split_text(content, source, MAX_SIMULATED_AGENTS if roster is NOBODY else MAX_DIM)
-        if content.comma_in_doubt and _commas_are_decimal(content, roster):
+        content = split_text(
+            content, source, MAX_SIMULATED_AGENTS if agent_ids is NOBODY else MAX_DIM
+        )
+        if content.comma_in_doubt and _commas_are_decimal(content, agent_ids):
             source.note("its commas were read as decimal marks.")
             rows = [Row(line, [",".join(cells)]) for line, cells in content.body]
             content = replace(content, body=rows).told(decimal="comma")
     if isinstance(content, Table):
-        return find_header(replace(content, roster=roster))
-    table = (_from_frame if hasattr(content, "iloc") else _from_json)(source, content, roster)
-    return table and replace(table, roster=roster)
+        return find_header(replace(content, agent_ids=agent_ids))
+    table = (_from_frame if hasattr(content, "iloc") else _from_json)(source, content, agent_ids)
+    return table and replace(table, agent_ids=agent_ids)
 
 
-def as_table(source: Source, content: Any, roster: Roster = NOBODY) -> Table:
+def as_table(source: InputSource, content: Any, agent_ids: AgentIds = NOBODY) -> Table:
     """The same where arrays and mappings are tables too."""
-    if table := find_table(source, content, roster):
+    if table := find_table(source, content, agent_ids):
         return table
     if isinstance(content, Mapping):
         return table_of(source, ([k, *_flat(v)] for k, v in content.items()), ["id"])
@@ -66,15 +68,15 @@ def as_table(source: Source, content: Any, roster: Roster = NOBODY) -> Table:
         source.limit(content.size, MAX_TEXT_BYTES // 8, "cells")
     elif not isinstance(content, list | tuple):
         raise source.error(f"it is of type {type(content).__name__}. Give a table or a file.")
-    return replace(table_of(source, map(_flat, content)), roster=roster)
+    return replace(table_of(source, map(_flat, content)), agent_ids=agent_ids)
 
 
-def _from_frame(source: Source, frame: Any, roster: Roster) -> Table:
+def _from_frame(source: InputSource, frame: Any, agent_ids: AgentIds) -> Table:
     """A DataFrame, with its index unless that only counts the rows or names no agent."""
     frame = frame.to_frame() if frame.ndim == 1 else frame
     index, labels = frame.index, [str(label) for label in frame.index]
     counted = type(index).__name__ == "RangeIndex" and is_counter(labels, [0])
-    ids = not roster.agents or roster.found_in([*labels, *map(str, frame.columns)])
+    ids = not agent_ids.agents or agent_ids.found_in([*labels, *map(str, frame.columns)])
     if named := index.nlevels > 1 or index.name is not None:
         frame = frame.reset_index(allow_duplicates=True)
     rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
@@ -85,14 +87,14 @@ def _from_frame(source: Source, frame: Any, roster: Roster) -> Table:
     return table_of(source, rows, [*frame.columns], None if named or counted or foreign else labels)
 
 
-def _from_json(source: Source, data: Any, roster: Roster) -> Table | None:
+def _from_json(source: InputSource, data: Any, agent_ids: AgentIds) -> Table | None:
     """The tables that pandas and people write: records, or objects of columns or of rows."""
     keys, items = ([*map(str, data)], [*data.values()]) if isinstance(data, dict) else ([], data)
     if "data" in keys and isinstance(rows := data["data"], list):
         titles, index = data.get("columns", [data.get("name")]), data.get("index")
         index = index if isinstance(index, list) and len(index) == len(rows) else None
         if "schema" in data:
-            return _from_json(source, rows, roster)
+            return _from_json(source, rows, agent_ids)
         if isinstance(titles, list) and (index or "columns" in data):
             return table_of(source, map(_flat, rows), titles, index)
     kinds = set(map(type, items)) if isinstance(items, list) else set()
@@ -100,11 +102,11 @@ def _from_json(source: Source, data: Any, roster: Roster) -> Table | None:
     def rowness(keys: list[str]) -> tuple[bool, bool, bool, int]:
         """How much these keys look like the labels of rows, and not like titles of columns."""
         titles = titled_ends(keys) or 2 * sum(map(bool, map(role_of_title, keys))) >= len(keys)
-        return roster.is_listed_by(keys), not titles, not any(map(is_word, keys[:50])), len(keys)
+        return agent_ids.is_listed_by(keys), not titles, not any(map(is_word, keys[:50])), len(keys)
 
-    if kinds == {list} and keys and not roster.found_in(keys) and len(set(map(len, items))) == 1:
-        heads = ([*map(str, item[: len(roster.everyone) + 1])] for item in items[:9])
-        if not rowness(keys)[1] or any(map(roster.is_listed_by, heads)):
+    if kinds == {list} and keys and not agent_ids.found_in(keys) and len(set(map(len, items))) == 1:
+        heads = ([*map(str, item[: len(agent_ids.everyone) + 1])] for item in items[:9])
+        if not rowness(keys)[1] or any(map(agent_ids.is_listed_by, heads)):
             return table_of(source, zip(*items, strict=True), keys)
     if kinds != {dict}:
         named = kinds == {list} and not keys and str in map(type, items[-1][:50])
@@ -119,16 +121,18 @@ def _from_json(source: Source, data: Any, roster: Roster) -> Table | None:
     return replace(table_of(source, records, titles, keys or None), unordered=True)
 
 
-def _commas_are_decimal(table: Table, roster: Roster) -> bool:
-    if table.hints.decimal or roster is NOBODY:
+def _commas_are_decimal(table: Table, agent_ids: AgentIds) -> bool:
+    if table.hints.decimal or agent_ids is NOBODY:
         return table.hints.decimal == "comma"
     rows = [row.cells for row in table.body if is_number(row.cells[0])]
-    ids = roster.found_in(cells[0] for cells in rows[: 2 * len(roster.everyone)])
-    some = len(ids) == len(rows) and roster.missing is not None
-    if table.hints.ids or table.hints.id_column or (ids and (some or ids >= roster.wanted)):
+    ids = agent_ids.found_in(cells[0] for cells in rows[: 2 * len(agent_ids.everyone)])
+    some = len(ids) == len(rows) and agent_ids.missing is not None
+    if table.hints.ids or table.hints.id_column or (ids and (some or ids >= agent_ids.wanted)):
         return False
     # One agent's value is one row or one column, so several rows of two numbers would be none.
-    if (rows[1:] and not roster.agents) or any(len(c) == 1 or re.match(r"0\d", c[1]) for c in rows):
+    if (rows[1:] and not agent_ids.agents) or any(
+        len(c) == 1 or re.match(r"0\d", c[1]) for c in rows
+    ):
         return True
     doubt = f"{quote(','.join(table.body[-1].cells))} may be two numbers, or one"
     raise table.row(-1).ask(doubt, "--decimal point for two", "--decimal comma for one")
@@ -141,7 +145,7 @@ def _flat(value: Any, depth: int = 32) -> list[Any]:
     return [cell for item in value for cell in _flat(item, depth - 1)] if nested else [value]
 
 
-def _parse_json(text: str, source: Source) -> Any:
+def _parse_json(text: str, source: InputSource) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         # json.loads alone would keep the last of two entries and say nothing.
         if len(found := dict(pairs)) < len(pairs):

@@ -9,8 +9,8 @@ from protcon.privacy import who_learns_what
 from protcon.records.json_form import FORMAT, finite
 from protcon.scenarios.experiment import Experiment
 from protcon_core.blinding.planning import grid_figures
-from protcon_core.changing.partition import Partition
 from protcon_core.mask import KEY_FRAME_BYTES
+from protcon_core.membership.partition import Partition
 from protcon_core.planning.plan import Plan
 from protcon_core.wire.control import Traffic
 from protcon_core.wire.cost import tick_bytes, wire_cost
@@ -42,19 +42,19 @@ class Ending:
 def plan_figures(experiment: Experiment, latest: Partition | None = None) -> dict[str, Any]:
     """What `protcon plan --json` prints. A coordinator gives its `latest` round's partition."""
     partition = latest if latest and latest.largest else experiment.whole
-    plan, rules = partition.largest or experiment.shown, experiment.rules
+    plan, policy = partition.largest or experiment.shown, experiment.policy
     graph = latest.graph if latest else experiment.graph
     figures = _protocol_figures(plan) | {
         "agents": len(graph.agents),
         "links": len(graph.links),
         "directed": graph.directed,
         "window": partition.window,
-        "mode": rules.mode,
-        "open": rules.open,
+        "mode": policy.mode,
+        "open": policy.open,
         "on_loss": plan.choices.on_loss,
-        "round_timeout": rules.round_timeout,
+        "round_timeout": policy.round_timeout,
         "period": plan.choices.period,
-        "blind": rules.blind,
+        "blind": policy.blind,
     }
     if experiment.changes:
         figures["expected_ticks"], exact = experiment.length
@@ -64,7 +64,7 @@ def plan_figures(experiment: Experiment, latest: Partition | None = None) -> dic
         figures |= {"steps": len(experiment.series), "hold": experiment.scenario.hold}
     if grid := partition.grid_of(plan):
         figures |= grid_figures(grid)
-    figures["cautions"] = [] if grid or rules.live else plan.cautions
+    figures["cautions"] = [] if grid or policy.live else plan.cautions
     return figures | {"privacy": who_learns_what(figures)}
 
 
@@ -111,11 +111,11 @@ def run_figures(
     )
     frame, encrypted = plan.frame_bytes, plan.parameters.guard == "curve"
     arcs = len(plan.mixing.senders)
-    if (experiment.rules.live or experiment.rules.rule) and ending.link_ticks:
+    if (experiment.policy.live or experiment.policy.rule) and ending.link_ticks:
         # These frames vary in length, so their mean is taken from what the agents counted.
         # A killed agent's count is missing, and our own frames are never shorter than the usual.
         mean = round(ending.traffic.frames * arcs / plan.parameters.agents / ending.link_ticks)
-        frame = mean if experiment.rules.rule and mean else max(frame, mean)
+        frame = mean if experiment.policy.rule and mean else max(frame, mean)
     wire = ending.link_ticks * tick_bytes(frame, 1, 1, encrypted=encrypted)
     key_frame = data_frame_bytes(-1, 0, KEY_FRAME_BYTES)
     wire += plan.parameters.key_frames * tick_bytes(key_frame, arcs, arcs, encrypted=False)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from protcon.records.figures import Ending, run_figures
-from protcon.records.layout import Layout
+from protcon.records.layout import RunFolder
 from protcon.records.result import Result
 from protcon.records.trajectory import Trajectory, read_trajectories, recorded_coordinates
 from protcon.scenarios.experiment import Experiment
@@ -57,9 +57,9 @@ def new_folder(out: str | os.PathLike[str] | None, parent: str = "runs") -> Path
         ) from error
 
 
-def start_records(root: Path, kind: str, experiment: Experiment, values: Floats) -> Layout:
+def start_records(root: Path, kind: str, experiment: Experiment, values: Floats) -> RunFolder:
     """Write all that is known before tick 0."""
-    layout, plan = Layout(root), experiment.plan
+    layout, plan = RunFolder(root), experiment.plan
     try:
         # Of two runs given the same folder at once, this lets only one through.
         layout.trajectory(0).parent.mkdir()
@@ -83,7 +83,7 @@ def start_records(root: Path, kind: str, experiment: Experiment, values: Floats)
     return layout
 
 
-def finish_records(layout: Layout, result: Result) -> None:
+def finish_records(layout: RunFolder, result: Result) -> None:
     """The summary goes last, so a folder that has one is complete."""
     curves: dict[str, Any] = {_CURVE + k: v for k, v in result.protection_curves.items()}
     changes = {name: array for name in _CHANGES if (array := getattr(result, name)) is not None}
@@ -94,7 +94,7 @@ def finish_records(layout: Layout, result: Result) -> None:
     _write_json(layout.summary, summary | {"out": None}, indent=2)
 
 
-def last_states(layout: Layout, trajectory: Trajectory, dim: int, *, digits: bool) -> Floats:
+def last_states(layout: RunFolder, trajectory: Trajectory, dim: int, *, digits: bool) -> Floats:
     """What each node saved as it ended; for one that was killed, its last recorded row."""
     states = np.full((trajectory.states.shape[1], dim), np.nan)
     for n, rows in enumerate(trajectory.states.swapaxes(0, 1)):
@@ -108,7 +108,7 @@ def last_states(layout: Layout, trajectory: Trajectory, dim: int, *, digits: boo
 
 def load(folder: str | os.PathLike[str]) -> Result:
     """Open the records of a cluster or a simulation, finished or not."""
-    layout = Layout(Path(folder))
+    layout = RunFolder(Path(folder))
     if not layout.manifest.is_file():
         raise InputError(
             f"{folder} is not a run folder: it has no {layout.manifest.name}. "
@@ -122,7 +122,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
         raise InputError(f"the records in {folder} are damaged: {error!r}.") from error
 
 
-def _load(layout: Layout) -> Result:
+def _load(layout: RunFolder) -> Result:
     manifest = json.loads(layout.manifest.read_bytes())
     if manifest["format"] > FORMAT:
         raise InputError(

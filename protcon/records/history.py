@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protcon.records.trajectory import MOST_NUMBERS, Trajectory, stream_stride
-from protcon_core.changing.network import Network
+from protcon_core.membership.lockstep_round import LockstepRound
 
 
 class History:
@@ -19,7 +19,7 @@ class History:
         self._rows: list[tuple[int, NDArray[Any], NDArray[Any]]] = []
         self._codes: list[NDArray[Any]] = []
 
-    def add(self, tick: int, network: Network, codes: Any, *, last: bool) -> None:
+    def add(self, tick: int, network: LockstepRound, codes: Any, *, last: bool) -> None:
         if self._stream and stream_stride(tick) > self._stride:
             self._thin(stream_stride(tick))
         if self._rows and tick % self._stride and (self._stream or not last):

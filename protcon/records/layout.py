@@ -5,7 +5,7 @@ from pathlib import Path
 
 
 @dataclass(frozen=True)
-class Layout:
+class RunFolder:
     """Files are named by an agent's position and never by its id, which may be any text."""
 
     root: Path

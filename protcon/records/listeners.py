@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from protcon.records.course import Course
 from protcon.records.history import History
-from protcon.records.layout import Layout
+from protcon.records.layout import RunFolder
+from protcon.records.trace import RunTrace
 from protcon.records.trajectory import MOST_NUMBERS
 from protcon.scenarios.experiment import Experiment
-from protcon_core.changing.network import Network
 from protcon_core.errors import InputError
 from protcon_core.limits import MAX_AGENTS
+from protcon_core.membership.lockstep_round import LockstepRound
 
 # The estimators load SciPy, which takes about as long as the rest of a cluster's start.
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def require_scorable(experiment: Experiment, *, simulated: bool) -> None:
         raise InputError(
             f"eavesdroppers are scored on at most {MAX_AGENTS:,} agents. Give --intercept 0."
         )
-    if experiment.rules.live:
+    if experiment.policy.live:
         return
     if not experiment.first.plans:
         raise InputError(
@@ -56,13 +56,13 @@ class SimulatedListeners:
 
     def __init__(self, experiment: Experiment, tap: "SimulatedTap | None") -> None:
         self._experiment, self._tap = experiment, tap
-        self._network: Network | None = None
+        self._network: LockstepRound | None = None
         self._began = 0
 
-    def hear(self, tick: int, network: Network) -> None:
+    def hear(self, tick: int, network: LockstepRound) -> None:
         """After each tick of the run."""
         fresh = network is not self._network
-        if self._tap is None or (fresh and self._network and not self._experiment.rules.live):
+        if self._tap is None or (fresh and self._network and not self._experiment.policy.live):
             return
         if fresh:
             self._network, self._began = network, tick
@@ -72,9 +72,9 @@ class SimulatedListeners:
             wire_tick = part.parameters.start + tick - self._began
             self._tap.hear(plan.graph.agents, wire_tick, part.payloads())
 
-    def assess(self, course: Course, history: History) -> "Assessment | None":
+    def assess(self, trace: RunTrace, history: History) -> "Assessment | None":
         experiment, trials = self._experiment, self._experiment.scenario.trials
-        truth = _truth(experiment, course)
+        truth = _truth(experiment, trace)
         if not (truth and experiment.drops):
             return None
         if self._tap:
@@ -89,7 +89,11 @@ def needs_tap(experiment: Experiment) -> bool:
     """Whether eavesdroppers listen to anything but one open round of a built-in protocol."""
     first = experiment.first if experiment.drops else None
     return first is not None and bool(
-        experiment.changes or first.grids or first.alone or experiment.rules.rule or first.plans[1:]
+        experiment.changes
+        or first.grids
+        or first.alone
+        or experiment.policy.rule
+        or first.plans[1:]
     )
 
 
@@ -105,9 +109,9 @@ def simulated_listeners(experiment: Experiment) -> Iterator[SimulatedListeners]:
 
 
 def assess_cluster(
-    experiment: Experiment, course: Course, layout: Layout, sniffers: int
+    experiment: Experiment, trace: RunTrace, layout: RunFolder, sniffers: int
 ) -> "Assessment | None":
-    truth = _truth(experiment, course)
+    truth = _truth(experiment, trace)
     if not (truth and experiment.drops):
         return None
     from protcon_eavesdropper.scoring.assessment import assess_captures
@@ -115,43 +119,43 @@ def assess_cluster(
     return assess_captures([layout.capture(n) for n in range(sniffers)], truth, experiment.drops)
 
 
-def _truth(experiment: Experiment, course: Course) -> "Truth | None":
+def _truth(experiment: Experiment, trace: RunTrace) -> "Truth | None":
     """None if nobody listened, or no frame was sent."""
-    entries, ticks = course.timeline.entries, int(course.trajectory.ticks.max(initial=-1)) + 1
+    entries, ticks = trace.timeline.entries, int(trace.trajectory.ticks.max(initial=-1)) + 1
     if not (experiment.drops and ticks and any(partition.plans for _, partition in entries)):
         return None
-    if experiment.rules.live:
-        return _stream_truth(experiment, course)
-    return _round_truth(experiment, course, entries[1][0] if entries[1:] else ticks)
+    if experiment.policy.live:
+        return _stream_truth(experiment, trace)
+    return _round_truth(experiment, trace, entries[1][0] if entries[1:] else ticks)
 
 
-def _stream_truth(experiment: Experiment, course: Course) -> "Truth":
+def _stream_truth(experiment: Experiment, trace: RunTrace) -> "Truth":
     from protcon_eavesdropper.scoring.assessment import Truth
 
-    trajectory = course.trajectory
+    trajectory = trace.trajectory
     ticks = trajectory.ticks.astype(np.int64)
     # While nobody is present the run's ticks go by, and those on the wire do not.
     idle = [(stage.start, stage.until or 0) for stage in experiment.stages if not stage.cast]
     ran = ticks - sum((ticks >= end) * (end - start) for start, end in idle)
-    initial = experiment.readings(int(ticks[0]), course.values)[:, : trajectory.states.shape[2]]
+    initial = experiment.readings(int(ticks[0]), trace.values)[:, : trajectory.states.shape[2]]
     return Truth(experiment.graph.agents, None, initial, trajectory.states, ran)
 
 
-def _round_truth(experiment: Experiment, course: Course, end: int) -> "Truth | None":
+def _round_truth(experiment: Experiment, trace: RunTrace, end: int) -> "Truth | None":
     """The first round's largest part, over the ticks from its start that all its agents ran."""
     from protcon_eavesdropper.scoring.assessment import Truth
 
-    (began, partition), trajectory = course.timeline.entries[0], course.trajectory
+    (began, partition), trajectory = trace.timeline.entries[0], trace.trajectory
     if not (plan := partition.largest):
         return None
     agents, grid = plan.graph.agents, partition.grid_of(plan)
-    rows = course.timeline.rows(agents)
-    values = course.values[rows]
+    rows = trace.timeline.rows(agents)
+    values = trace.values[rows]
     if grid:
         counts = None if experiment.counts is None else experiment.counts[rows]
         mean, length = np.average(values, axis=0, weights=counts), end - began
         return Truth(agents, plan.weights, values, np.empty((length, 0, 0)), grid=grid, mean=mean)
-    states = trajectory.states if len(rows) == len(course.values) else trajectory.states[:, rows]
+    states = trajectory.states if len(rows) == len(trace.values) else trajectory.states[:, rows]
     wanted = began + np.arange(len(states))
     gaps = np.isnan(states[:, :, 0]).any(axis=1) | (trajectory.ticks != wanted) | (wanted >= end)
     states = states[: int(np.flatnonzero(gaps).min(initial=len(states)))]

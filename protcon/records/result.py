@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from protcon.records.json_form import finite
 from protcon_core.arrays import Floats
 from protcon_core.parameters import Parameters
-from protcon_core.steady import Steady
+from protcon_core.smoothing import EstimateSmoother
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,7 +97,7 @@ class Result:
         starts = [0] if self.stage_ticks is None else np.searchsorted(ticks, self.stage_ticks)
         for first, end in pairwise(np.unique([0, *starts, len(ticks)])):
             start = np.where(np.isnan(steadied[first - 1]), states[first], steadied[first - 1])
-            steady = Steady(parameters, start if first else states[0])
+            steady = EstimateSmoother(parameters, start if first else states[0])
             for n in range(first, end):
                 steadied[n] = steady.update(states[n], int(ticks[n] - ticks[n - 1]) if n else 1)
         return steadied

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from protcon.records.course import Course
 from protcon.records.figures import Ending, run_figures
 from protcon.records.json_form import finite
 from protcon.records.result import Result
+from protcon.records.trace import RunTrace
 from protcon.scenarios.experiment import Experiment
 from protcon_core.arrays import Floats
-from protcon_core.changing.partition import Partition
+from protcon_core.membership.partition import Partition
 from protcon_core.planning.accuracy import confirm, reached_plain_average
 from protcon_core.planning.exact import Wide, average
 
@@ -24,16 +24,16 @@ def make_result(
     kind: str,
     experiment: Experiment,
     ending: Ending,
-    course: Course,
+    trace: RunTrace,
     assessment: "Assessment | None",
     folder: Path | None,
 ) -> Result:
-    timeline, states = course.timeline, course.states
+    timeline, states = trace.timeline, trace.states
     entries = timeline.entries or [(0, experiment.first)]
     began, last = entries[-1]
     changed = experiment.changes or last.graph != experiment.graph
-    if course.complete and not (ending.cause or last.grids):
-        ending = _confirmed(ending, course, last, ending.ticks - began)
+    if trace.complete and not (ending.cause or last.grids):
+        ending = _confirmed(ending, trace, last, ending.ticks - began)
     figures = run_figures(experiment, ending)
     figures |= {"kind": kind, "notes": list(experiment.notes), "protection": {}}
     figures["drawn"] = experiment.given_values is None
@@ -42,30 +42,30 @@ def make_result(
         largest = timeline.rows(max(last.parts, key=len))
         figures["total_count"] = int(experiment.counts[largest].sum())
     if not (changed or last.grids):
-        plain = reached_plain_average(experiment.plan, ending.status, course.values, states)
+        plain = reached_plain_average(experiment.plan, ending.status, trace.values, states)
         figures["plain_average"] = plain
     if assessment:
         figures["protection"] = assessment.protection
         figures["eavesdroppers"] = assessment.details() | {"sentences": assessment.sentences()}
-    targets = _targets(experiment, course, last)
+    targets = _targets(experiment, trace, last)
     extras: dict[str, Any] = {}
     if changed:
         figures["parts"] = [list(part) for part in sorted(last.parts, key=len, reverse=True)]
-        extras = {"targets": targets} | _stages(experiment, course, entries)
-    if course.estimates is not None:
-        means = _means(experiment, course, entries)
-        misses = (course.estimates - means)[~np.isnan(course.estimates + means)]
+        extras = {"targets": targets} | _stages(experiment, trace, entries)
+    if trace.estimates is not None:
+        means = _means(experiment, trace, entries)
+        misses = (trace.estimates - means)[~np.isnan(trace.estimates + means)]
         figures["tracking_error"] = finite(np.sqrt(np.mean(misses**2))) if misses.size else None
-        extras |= {"estimates": course.estimates, "means": means, "readings": experiment.series}
+        extras |= {"estimates": trace.estimates, "means": means, "readings": experiment.series}
     return Result(
         agents=experiment.graph.agents,
         links=experiment.graph.links,
-        initial=course.values,
+        initial=trace.values,
         states=states,
         target=targets[timeline.rows(max(last.parts, key=len))[0]].copy(),
-        trajectory=course.trajectory.states,
-        trajectory_ticks=course.trajectory.ticks.astype(np.int64),
-        quantizer_range=course.trajectory.spans,
+        trajectory=trace.trajectory.states,
+        trajectory_ticks=trace.trajectory.ticks.astype(np.int64),
+        quantizer_range=trace.trajectory.spans,
         figures=figures,
         protection_curves=dict(assessment.curves) if assessment else {},
         folder=folder,
@@ -73,12 +73,12 @@ def make_result(
     )
 
 
-def _confirmed(ending: Ending, course: Course, last: Partition, ticks: int) -> Ending:
+def _confirmed(ending: Ending, trace: RunTrace, last: Partition, ticks: int) -> Ending:
     """The verdict of whoever knows the states. One part that fails is enough."""
     verdicts = [
-        confirm(plan, ending.status, ending.reason, ticks, course.start[rows], course.states[rows])
+        confirm(plan, ending.status, ending.reason, ticks, trace.start[rows], trace.states[rows])
         for plan in last.plans
-        for rows in [course.timeline.rows(plan.graph.agents)]
+        for rows in [trace.timeline.rows(plan.graph.agents)]
     ]
     status, reason = max(
         verdicts, key=lambda one: one[0] == "failed", default=(ending.status, ending.reason)
@@ -86,31 +86,31 @@ def _confirmed(ending: Ending, course: Course, last: Partition, ticks: int) -> E
     return replace(ending, status=status, reason=reason)
 
 
-def _targets(experiment: Experiment, course: Course, last: Partition) -> Floats:
-    counts, start = experiment.counts, course.start
+def _targets(experiment: Experiment, trace: RunTrace, last: Partition) -> Floats:
+    counts, start = experiment.counts, trace.start
     if counts is None and not last.grids:
-        return course.timeline.targets(last, start)
+        return trace.timeline.targets(last, start)
     targets = np.full(start.shape, np.nan)
-    for rows in map(course.timeline.rows, last.parts):
+    for rows in map(trace.timeline.rows, last.parts):
         own = np.ones(len(rows)) if counts is None else counts[rows].astype(np.float64)
         targets[rows] = average(start[rows], Wide(own, 0 * own)).head
     return targets
 
 
 def _stages(
-    experiment: Experiment, course: Course, entries: list[tuple[int, Partition]]
+    experiment: Experiment, trace: RunTrace, entries: list[tuple[int, Partition]]
 ) -> dict[str, Any]:
-    labels = {tick: course.timeline.labels(partition) for tick, partition in entries}
+    labels = {tick: trace.timeline.labels(partition) for tick, partition in entries}
     for stage in experiment.stages:
         if not stage.cast:
-            labels[stage.start] = np.full(len(course.values), -1)
+            labels[stage.start] = np.full(len(trace.values), -1)
     ticks = sorted(labels)
     return {"stage_ticks": np.array(ticks), "stage_parts": np.array([labels[t] for t in ticks])}
 
 
-def _means(experiment: Experiment, course: Course, entries: list[tuple[int, Partition]]) -> Floats:
+def _means(experiment: Experiment, trace: RunTrace, entries: list[tuple[int, Partition]]) -> Floats:
     """For each step and agent: the true mean of its part at that step's last tick."""
-    assert experiment.series is not None and course.estimates is not None
+    assert experiment.series is not None and trace.estimates is not None
     series, hold = experiment.series, experiment.scenario.hold
     means = np.full(series.shape, np.nan)
     ends = [tick for tick, _ in entries[1:]] + [len(series) * hold]
@@ -118,6 +118,6 @@ def _means(experiment: Experiment, course: Course, entries: list[tuple[int, Part
         steps = slice(tick // hold, end // hold)
         if len(block := series[steps]):
             by_agent = block.swapaxes(0, 1).reshape(block.shape[1], -1)
-            targets = course.timeline.targets(partition, by_agent)
+            targets = trace.timeline.targets(partition, by_agent)
             means[steps] = targets.reshape(block.shape[1], len(block), -1).swapaxes(0, 1)
-    return np.where(np.isnan(course.estimates), np.nan, means)
+    return np.where(np.isnan(trace.estimates), np.nan, means)

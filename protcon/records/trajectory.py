@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from protcon_core.arrays import Floats
-from protcon_core.changing.solitary import Solitary
 from protcon_core.participant import Participant
+from protcon_core.participant.solitary import Solitary
 
 RECORDED_COORDINATES = 16
 MOST_NUMBERS = 2**26

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 
-from protcon.records.layout import Layout
+from protcon.records.layout import RunFolder
 from protcon.records.result import Result
 from protcon.report.chart import COLOURS, INK, Chart, NothingToDrawError
 from protcon.report.drawing import Key, legend, line, log_axis, tick_axis
@@ -153,7 +153,7 @@ def score_in_words(score: dict[str, Any]) -> str:
 def _require_scores(result: Result) -> dict[str, Any]:
     if not (estimators := estimators_of(result)):
         why = "none was recorded; --intercept adds them"
-        if result.folder and Layout(result.folder).capture(0).exists():
+        if result.folder and RunFolder(result.folder).capture(0).exists():
             why = "they listened, but the run was cut short before they were scored"
         raise NothingToDrawError(f"Eavesdroppers: {why}.")
     return estimators

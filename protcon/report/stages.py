@@ -11,10 +11,10 @@ from protcon.inputs.events import load_events
 from protcon.inputs.source import Hints
 from protcon.records.result import Result
 from protcon.scenarios.saving import EVENTS
-from protcon.scenarios.script import make_stages
+from protcon.scenarios.stages import make_stages
 from protcon_core.arrays import Floats, Integers
-from protcon_core.changing.partition import strong_parts
 from protcon_core.graph import Graph
+from protcon_core.membership.partition import strong_parts
 
 MOST_PARTS = 6
 """The true means of this many parts are kept, from the largest down."""

@@ -4,7 +4,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from protcon.records.layout import Layout
+from protcon.records.layout import RunFolder
 from protcon.records.result import Result
 from protcon.report.eavesdroppers import BLIND, score_rows
 from protcon.report.page import facts, table, tag
@@ -44,7 +44,7 @@ _PROTECTION = (
 def opening(result: Result) -> list[Element]:
     """What was run, how it ended, and the words that the figures use."""
     figures, rows, headline = result.figures, result_rows(result), result_headline(result)
-    if result.folder and not Layout(result.folder).summary.exists():
+    if result.folder and not RunFolder(result.folder).summary.exists():
         # Time and bytes are counted at the end, so here their zeros mean "unknown".
         rows = [row for row in rows if row[0] != "Sent"]
         headline = headline.replace(" (0 s)", "")

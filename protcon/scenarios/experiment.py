@@ -14,16 +14,16 @@ from protcon.inputs.values import load_counts
 from protcon.progress import Observer
 from protcon.records.trajectory import recorded_coordinates
 from protcon.scenarios.scenario import Scenario
-from protcon.scenarios.script import first_readings, make_stages
+from protcon.scenarios.stages import first_readings, make_stages
 from protcon.scenarios.topology import load_graph
 from protcon.scenarios.values import load_readings, load_values
 from protcon_core.arrays import Floats, Integers
 from protcon_core.blinding.grid import require_inside
-from protcon_core.changing.partition import Kind, Partition, Planner, founding_plan
-from protcon_core.changing.rules import NO_END, Rules, Stage
 from protcon_core.errors import InputError, listing
 from protcon_core.graph import Graph
 from protcon_core.limits import MAX_NUMBERS, MAX_TICKS
+from protcon_core.membership.partition import Partition, Planner, ValueKind, founding_plan
+from protcon_core.membership.policy import NO_END, RunPolicy, Stage
 from protcon_core.planning.plan import PAPER_RANGE, Choices, Plan
 from protcon_core.planning.weights import default_weights
 from protcon_core.protocols import PROTOCOLS, require_mode
@@ -41,7 +41,7 @@ class Experiment:
     graph: Graph
     plan: Plan
     """The ordinary plan for the graph or, if that may be in pieces, for its largest part."""
-    rules: Rules
+    policy: RunPolicy
     stages: tuple[Stage, ...]
     """What a simulation or a cluster goes through."""
     given_values: Floats | None
@@ -77,13 +77,13 @@ class Experiment:
         return step
 
     @property
-    def kind(self) -> Kind:
-        return Kind(self.plan.parameters.dim, counted=self.counts is not None)
+    def kind(self) -> ValueKind:
+        return ValueKind(self.plan.parameters.dim, counted=self.counts is not None)
 
     @property
     def changes(self) -> bool:
         """Whether it is more than one round on fixed values among all of its agents."""
-        return self.rules.live or len(self.stages) > 1 or self.first.graph != self.plan.graph
+        return self.policy.live or len(self.stages) > 1 or self.first.graph != self.plan.graph
 
     def partition(self, stage: Stage) -> Partition:
         cast, graph = stage.cast or frozenset(), stage.graph
@@ -133,7 +133,7 @@ class Experiment:
 
     @cached_property
     def _planner(self) -> Planner:
-        return Planner(self.plan, self.rules)
+        return Planner(self.plan, self.policy)
 
 
 def prepare(scenario: Scenario, observer: Observer) -> Experiment:
@@ -152,9 +152,9 @@ def resolve(scenario: Scenario) -> Experiment:
 
 
 def _resolve(scenario: Scenario, notes: list[str]) -> Experiment:
-    hints, rules = hints_of(scenario), _rules(scenario)
-    protocol = rules.rule or load_protocol(scenario.protocol)
-    topology = load_graph(scenario, hints, notes, connected=not rules.open)
+    hints, policy = hints_of(scenario), _policy(scenario)
+    protocol = policy.rule or load_protocol(scenario.protocol)
+    topology = load_graph(scenario, hints, notes, connected=not policy.open)
     graph, agents = topology.graph, topology.graph.agents
     try:
         values, titles = load_values(scenario, topology, hints, notes)
@@ -164,7 +164,7 @@ def _resolve(scenario: Scenario, notes: list[str]) -> Experiment:
         )
         counts = None
         if scenario.counts is not None:
-            counts = load_counts(scenario.counts, topology.roster(), hints, notes)
+            counts = load_counts(scenario.counts, topology.agent_ids(), hints, notes)
     except InputError as error:
         if _has_graph(scenario):
             raise
@@ -179,15 +179,15 @@ def _resolve(scenario: Scenario, notes: list[str]) -> Experiment:
             notes.append(f"the series has no reading of {listing(silent)}, who stay absent.")
     stages = make_stages(graph, events, ready, _end(scenario, readings, bool(events)), notes)
     if any(len(stage.cast or ()) < len(agents) for stage in stages):
-        rules = replace(rules, open=True)
+        policy = replace(policy, open=True)
     if (scenario.quorum or 0) > len(agents):
         raise InputError(f"--quorum is {scenario.quorum}, but the graph has {len(agents)} agents.")
     choices = _choices(scenario, protocol, graph, values if readings is None else readings, notes)
     dim = (scenario.dim or 1) if values is None else values.shape[1]
-    plan = founding_plan(graph, choices, dim, rules)
+    plan = founding_plan(graph, choices, dim, policy)
     drops = _drops(scenario, agents)
     experiment = Experiment(
-        scenario, graph, plan, rules, stages, values, drops, (), titles, readings, events, counts
+        scenario, graph, plan, policy, stages, values, drops, (), titles, readings, events, counts
     )
     _check(experiment, notes)
     vars(experiment)["notes"] = tuple(notes)
@@ -198,12 +198,12 @@ def hints_of(scenario: Scenario) -> Hints:
     return Hints(**{spec.name: getattr(scenario, spec.name) for spec in fields(Hints)})
 
 
-def _rules(scenario: Scenario) -> Rules:
+def _policy(scenario: Scenario) -> RunPolicy:
     mode, protocol = str(scenario.mode), load_protocol(scenario.protocol)
     require_mode(protocol, mode)
     waits_for_all = mode == "agree" and scenario.round_timeout is None
     comes_and_goes = not waits_for_all and scenario.on_loss == "continue"
-    return Rules(
+    return RunPolicy(
         mode=mode,
         open=bool(scenario.quorum) or scenario.events is not None or comes_and_goes,
         quorum=scenario.quorum,
@@ -257,11 +257,11 @@ def _choices(
 
 def _check(experiment: Experiment, notes: list[str]) -> None:
     """Whatever can be refused, or warned of, before the first tick."""
-    plan, rules, agents = experiment.plan, experiment.rules, experiment.graph.agents
+    plan, policy, agents = experiment.plan, experiment.policy, experiment.graph.agents
     lo, hi = plan.choices.lo, plan.choices.hi
-    if experiment.given_values is not None and not rules.live:
+    if experiment.given_values is not None and not policy.live:
         for agent, value in zip(agents, experiment.given_values, strict=True):
-            if rules.blind:
+            if policy.blind:
                 require_inside(agent, value, lo, hi)
             else:
                 require_in_range(agent, value, plan.parameters.protocol, lo, hi)
@@ -280,7 +280,7 @@ def _check(experiment: Experiment, notes: list[str]) -> None:
         notes.append("these weights are not balanced, so the target is a weighted average.")
     if plan.graph != experiment.graph:
         notes.append("the graph is in several parts, and each will agree on a mean of its own.")
-    if not (has_digits or rules.live):
+    if not (has_digits or policy.live):
         notes += plan.cautions
 
 

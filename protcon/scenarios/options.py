@@ -7,7 +7,7 @@ from dataclasses import Field
 from pathlib import Path
 from typing import Any
 
-from protcon.inputs.source import Hints, Source
+from protcon.inputs.source import Hints, InputSource
 from protcon.scenarios import kinds
 from protcon_core.errors import InputError
 
@@ -58,7 +58,7 @@ def _read(path: Path, encoding: str | None, kind_of: Mapping[str, kinds.Kind]) -
     from protcon.inputs.files import read_content
     from protcon_core.planning.generators import is_generated
 
-    text = read_content(Source(str(path), Hints(encoding=encoding)))
+    text = read_content(InputSource(str(path), Hints(encoding=encoding)))
     if not isinstance(text, str):
         raise InputError(f"{path} holds arrays or sheets: not a scenario.")
     if len(text) > MAX_SCENARIO_CHARACTERS:

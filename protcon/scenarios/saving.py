@@ -17,7 +17,7 @@ SERIES, EVENTS, COUNTS = "series.npy", "events.json", "counts.npy"
 
 def save_scenario(folder: Path, experiment: Experiment, values: Floats | None) -> None:
     """scenario.toml and graph.json; and what only a whole run has, unless `values` is None."""
-    plan, rules, agents = experiment.plan, experiment.rules, experiment.graph.agents
+    plan, policy, agents = experiment.plan, experiment.policy, experiment.graph.agents
     choices, parameters = plan.choices, plan.parameters
     (folder / GRAPH).write_text(json.dumps(_node_link(experiment.graph)) + "\n", encoding="utf-8")
     options: dict[str, Any] = {
@@ -28,19 +28,19 @@ def save_scenario(folder: Path, experiment: Experiment, values: Floats | None) -
         "dim": parameters.dim,
         "link_rate": choices.link_rate or None,
         **dict.fromkeys(("lo", "hi")),
-        "mode": rules.mode if rules.live else None,
-        "quorum": rules.quorum,
-        "round_timeout": rules.round_timeout,
+        "mode": policy.mode if policy.live else None,
+        "quorum": policy.quorum,
+        "round_timeout": policy.round_timeout,
     }
-    if rules.rule:
+    if policy.rule:
         options |= {
             "protocol": _source_of(experiment),
-            "settings": json.loads(rules.settings or "null"),
+            "settings": json.loads(policy.settings or "null"),
         }
-    if rules.blind:
-        options |= {"blind": True, "partners": rules.partners, "min_agents": rules.min_agents}
+    if policy.blind:
+        options |= {"blind": True, "partners": policy.partners, "min_agents": policy.least_members}
     # Where each round chooses its own bits and window, those of one plan must not be fixed.
-    if not (rules.newer_feature() or experiment.whole.grids):
+    if not (policy.newer_feature() or experiment.whole.grids):
         bits = parameters.bits if plan.protocol.quantized else None
         options |= {"bits": bits, "window": plan.window, "budget": None, "overhead": None}
     if values is not None:
@@ -50,7 +50,7 @@ def save_scenario(folder: Path, experiment: Experiment, values: Floats | None) -
 
 def _save_inputs(folder: Path, experiment: Experiment, values: Floats) -> dict[str, Any]:
     """A blind run's values and counts are named and not saved: they are for no record."""
-    scenario, drops, is_open = experiment.scenario, experiment.drops, not experiment.rules.blind
+    scenario, drops, is_open = experiment.scenario, experiment.drops, not experiment.policy.blind
     options: dict[str, Any] = {"values": VALUES, "ids": False, "layout": "rows"}
     if is_open:
         np.save(folder / VALUES, values)
@@ -77,7 +77,7 @@ def _source_of(experiment: Experiment) -> str:
     """Where the user's rule came from. Its code is not copied, so a folder never brings any."""
     given = experiment.scenario.protocol
     if not isinstance(given, str):
-        return experiment.rules.rule
+        return experiment.policy.rule
     file, dot, rest = given.partition(".py")
     return str(Path(file + dot).expanduser().absolute()) + rest if dot else given
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.graphs import read_graph
 from protcon.inputs.matrix import read_matrix
 from protcon.inputs.positions import EARTH, read_positions
-from protcon.inputs.roster import Roster
 from protcon.inputs.source import Hints, quote
 from protcon.scenarios.scenario import Scenario
 from protcon_core.errors import InputError, listing
@@ -26,8 +26,8 @@ class Topology(NamedTuple):
     labels: tuple[str, ...]
     """Those of a weight matrix's rows, by which other files may name its agents."""
 
-    def roster(self, missing: float | None = None) -> Roster:
-        return Roster(self.graph.agents, missing, self.left_out, self.labels)
+    def agent_ids(self, missing: float | None = None) -> AgentIds:
+        return AgentIds(self.graph.agents, missing, self.left_out, self.labels)
 
 
 def load_graph(
@@ -56,7 +56,7 @@ def _of_matrix(scenario: Scenario, hints: Hints, notes: list[str]) -> tuple[Grap
     """Agents count from 0 down the rows, unless the labels are those numbers in another order."""
     matrix, given = read_matrix(scenario.matrix, hints, notes)
     graph = graph_of_matrix(matrix)
-    numbers = [*map(Roster(graph.agents).find, given)]
+    numbers = [*map(AgentIds(graph.agents).find, given)]
     if set(numbers) == set(graph.agents):
         return replace(graph, agents=tuple(map(str, numbers))), ()
     if not given:

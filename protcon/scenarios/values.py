@@ -24,7 +24,7 @@ def load_values(
     if isinstance(source, np.ndarray | list | tuple) and agents != sorted(agents, key=natural_key):
         # The agents have an order of their own, which gives no place to those left out.
         topology = topology._replace(left_out=())
-    values, titles = read_values(source, topology.roster(scenario.missing), hints, notes)
+    values, titles = read_values(source, topology.agent_ids(scenario.missing), hints, notes)
     _require_dim(scenario, values.shape[1])
     return values, titles
 
@@ -41,7 +41,7 @@ def load_readings(
         column_of = {str(node): n for n, node in enumerate(nodes)}
         source = source[:, [column_of[agent] for agent in topology.graph.agents]]
         topology = topology._replace(left_out=())
-    readings, titles = load_series(source, topology.roster(), hints, notes)
+    readings, titles = load_series(source, topology.agent_ids(), hints, notes)
     _require_dim(scenario, readings.shape[2])
     return readings, titles
 

@@ -6,7 +6,7 @@ from collections import defaultdict
 from protcon_coordinator import conductor
 from protcon_coordinator.roster import Roster
 from protcon_core.blinding.blinder import Blinder
-from protcon_core.changing.rules import Rules
+from protcon_core.membership.policy import RunPolicy
 from protcon_core.wire.codec import WIRE_VERSION
 from protcon_core.wire.control import LEVEL, Join
 from protcon_core.wire.frames import decode_frame
@@ -65,7 +65,7 @@ class Hub(Mortal, plain.Hub):
         hooks = conductor.Hooks(
             self.risky(self._send), world.said.append, self.risky(self._save), lambda: None
         )
-        roster = Roster(plain.RUN, world.plan.graph.agents, None, Rules(blind=True))
+        roster = Roster(plain.RUN, world.plan.graph.agents, None, RunPolicy(blind=True))
         self.conductor = conductor.Conductor(world.plan, roster, hooks, world.now)
         if journal:
             self.conductor.restore(journal, world.now)

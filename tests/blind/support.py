@@ -7,7 +7,7 @@ import numpy as np
 
 from protcon.scenarios.experiment import resolve
 from protcon.scenarios.scenario import Scenario
-from protcon_core.blinding.blinder import Blinder, Terms
+from protcon_core.blinding.blinder import Blinder, MaskTerms
 from protcon_core.blinding.planning import digit_plan
 from protcon_core.lockstep import Lockstep
 
@@ -57,7 +57,7 @@ class Agents:
     """One `Blinder` a member, each with a fixed secret."""
 
     def __init__(self, plan, grid):
-        self.terms = Terms("run", plan.parameters, grid, plan.graph.agents)
+        self.terms = MaskTerms("run", plan.parameters, grid, plan.graph.agents)
         self.blinders = {a: Blinder(a, self.secret(a), TOKEN, 2) for a in plan.graph.agents}
         self.keys = {agent: blinder.public_key for agent, blinder in self.blinders.items()}
 

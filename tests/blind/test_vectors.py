@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from cryptography.hazmat.primitives.ciphers.algorithms import ChaCha20
 from cryptography.hazmat.primitives.ciphers.base import Cipher
 
-from protcon_core.blinding.blinder import Blinder, Terms
+from protcon_core.blinding.blinder import Blinder, MaskTerms
 from protcon_core.blinding.grid import Grid
 from protcon_core.parameters import Parameters
 
@@ -78,7 +78,7 @@ def test_the_pages_rules_give_its_vectors_and_its_mean():
 def test_a_node_sends_the_pages_vectors():
     grid = Grid(-8.0, 8.0, 0.25, 1, 3, 2, True, True, 16, 3)
     parameters = Parameters("adaptive", 2, -(2.0**15), 2.0**15, 3, 0.5, 8, round=7, blind=True)
-    terms = Terms("r", parameters, grid, tuple(ROWS))
+    terms = MaskTerms("r", parameters, grid, tuple(ROWS))
     nodes = {member: Blinder(member, member.encode() * 32, TOKEN) for member in ROWS}
     keys = {member: node.public_key for member, node in nodes.items()}
     sent = [nodes[me].blind(terms, keys, np.array([x]), n) for me, (x, n, _) in ROWS.items()]

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.graphs import read_graph
 from protcon.inputs.matrix import read_matrix
 from protcon.inputs.positions import read_positions
-from protcon.inputs.roster import Roster
 from protcon.inputs.series import load_series
 from protcon.inputs.source import Hints
 from protcon.inputs.values import load_counts, read_value, read_values
@@ -47,7 +47,7 @@ def test_values_survive_any_way_of_saving_them(
     text = io.StringIO()
     csv.writer(text, delimiter=separator).writerows(zip(*rows, strict=True) if by_column else rows)
     path = saved(text.getvalue().encode(encoding))
-    assert np.array_equal(read_values(path, Roster(agents), Hints(), [])[0], values)
+    assert np.array_equal(read_values(path, AgentIds(agents), Hints(), [])[0], values)
 
 
 @pytest.mark.parametrize("hints", [Hints(), Hints(None, "comma", True, True, "columns")])
@@ -59,12 +59,12 @@ def test_scrambled_text_is_refused_or_gives_a_usable_result(saved, hints, pieces
         graph = read_graph(path, None, hints, [])
         assert all(0 <= a < b < len(graph.agents) for a, b in graph.links)
     for read in (
-        lambda: read_values(path, Roster(["0", "1"], 0), hints, [])[0],
+        lambda: read_values(path, AgentIds(["0", "1"], 0), hints, [])[0],
         lambda: read_value(path, hints, []),
         lambda: read_positions(path, hints, [])[1],
         lambda: read_matrix(path, hints, [])[0],
-        lambda: load_counts(path, Roster(["0", "1"]), hints, []),
-        lambda: np.nanmax(load_series(path, Roster(["0", "1"]), hints, [])[0]),
+        lambda: load_counts(path, AgentIds(["0", "1"]), hints, []),
+        lambda: np.nanmax(load_series(path, AgentIds(["0", "1"]), hints, [])[0]),
     ):
         with contextlib.suppress(InputError):
             numbers = read()

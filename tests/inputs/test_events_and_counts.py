@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.events import load_events
-from protcon.inputs.roster import Roster
 from protcon.inputs.source import Hints
 from protcon.inputs.values import load_counts
 from protcon_core.errors import InputError
@@ -17,7 +17,7 @@ def load(saved):
     def load(reader, source, **hints):
         source = str(saved(source)) if isinstance(source, str) else source
         return reader(
-            source, Roster(AGENTS) if reader is load_counts else AGENTS, Hints(**hints), []
+            source, AgentIds(AGENTS) if reader is load_counts else AGENTS, Hints(**hints), []
         )
 
     return load

@@ -10,8 +10,8 @@ import pytest
 import scipy.io
 
 from protcon.inputs import files
+from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.graphs import read_graph
-from protcon.inputs.roster import Roster
 from protcon.inputs.source import Hints
 from protcon.inputs.values import read_values
 from protcon_core.errors import InputError
@@ -45,7 +45,7 @@ def matlab(**variables):
 
 
 def values(path):
-    return read_values(path, Roster("ab"), Hints(), [])[0].ravel().tolist()
+    return read_values(path, AgentIds("ab"), Hints(), [])[0].ravel().tolist()
 
 
 def test_damaged_matlab_array_is_refused_before_scipy_crashes_on_it(saved):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.graphs import read_graph
 from protcon.inputs.positions import read_positions
-from protcon.inputs.roster import Roster
 from protcon.inputs.source import Hints
 from protcon.inputs.values import read_values
 from protcon_core.errors import InputError
@@ -46,8 +46,8 @@ def test_isolated_node_is_kept(real_data):
 
 def test_absent_buses_are_named_or_filled(real_data):
     with pytest.raises(InputError, match="3 agents: 1, 7, 8"):
-        read_values(real_data / "Load14.csv", Roster(numbered(14)), Hints(), [])[0]
-    loads = read_values(real_data / "Load14.csv", Roster(numbered(14), 0), Hints(), [])[0]
+        read_values(real_data / "Load14.csv", AgentIds(numbered(14)), Hints(), [])[0]
+    loads = read_values(real_data / "Load14.csv", AgentIds(numbered(14), 0), Hints(), [])[0]
     assert loads.mean(axis=0) == pytest.approx([-18.5, -14.785714])
 
 
@@ -61,7 +61,7 @@ def test_sensors_lie_at_their_published_distances(real_data):
 def test_readings_have_one_column_a_sensor(real_data):
     path = real_data / "subsfin_first120.txt"
     assert np.array_equal(
-        read_values(path, Roster(numbered(52)), Hints(), [])[0], np.loadtxt(path).T
+        read_values(path, AgentIds(numbered(52)), Hints(), [])[0], np.loadtxt(path).T
     )
     with pytest.raises(InputError, match=r"120 rows of 52 .* 54 agents"):
-        read_values(path, Roster(numbered(54)), Hints(), [])[0]
+        read_values(path, AgentIds(numbered(54)), Hints(), [])[0]

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 
 import protcon
+from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.graphs import read_graph
 from protcon.inputs.positions import read_positions
-from protcon.inputs.roster import Roster
 from protcon.inputs.source import Hints
 from protcon.inputs.values import read_values
 from protcon_core.errors import InputError
@@ -27,8 +27,8 @@ def links(saved):
 @pytest.fixture
 def values(saved):
     def read(content, notes=None, **hints):
-        roster, notes = Roster(AGENTS, None, ()), [] if notes is None else notes
-        found, titles = read_values(saved(content), roster, Hints(**hints), notes)
+        agent_ids, notes = AgentIds(AGENTS, None, ()), [] if notes is None else notes
+        found, titles = read_values(saved(content), agent_ids, Hints(**hints), notes)
         return found.T.tolist(), titles
 
     return read
@@ -184,7 +184,7 @@ def test_one_table_gives_both_positions_and_values(saved):
     ],
 )
 def test_dataframes_stand_for_files(frame):
-    found, _ = read_values(frame, Roster("abc", None, ()), Hints(), [])
+    found, _ = read_values(frame, AgentIds("abc", None, ()), Hints(), [])
     assert found.tolist() == [[5], [6], [7]]
 
 
@@ -194,7 +194,7 @@ def test_numbers_in_a_dataframe_are_ids_only_under_such_a_title(numbers, order):
     frame = pd.DataFrame({"a": numbers, "b": [4.5, 5, 6]})[order]
     assert protcon.simulate(graph="ring:3", values=frame).initial.tolist() == frame.values.tolist()
     frame = pd.DataFrame({"bus": [2, 0, 1], "b": numbers})
-    found, _ = read_values(frame, Roster("012"), Hints(), [])
+    found, _ = read_values(frame, AgentIds("012"), Hints(), [])
     assert found.ravel().tolist() == [*numbers[1:], numbers[0]]
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.graphs import read_graph
-from protcon.inputs.roster import Roster
 from protcon.inputs.series import load_series
 from protcon.inputs.source import Hints
 from protcon_core.errors import InputError
@@ -16,7 +16,7 @@ READINGS = [[1.5, 4], [2, 5], [3, 6]]
 def read(saved):
     def read(source, agents=NAMED, ignore=(), **hints):
         source = str(saved(source)) if isinstance(source, str) else source
-        return load_series(source, Roster(agents, None, ignore), Hints(**hints), [])
+        return load_series(source, AgentIds(agents, None, ignore), Hints(**hints), [])
 
     return read
 
@@ -147,12 +147,12 @@ def test_bad_series_is_refused_with_its_place(read, source, cause):
 
 def test_public_series_need_no_option(real_data):
     path = real_data / "subsfin_first120.txt"
-    series = load_series(path, Roster(list(map(str, range(52)))), Hints(), [])
+    series = load_series(path, AgentIds(list(map(str, range(52)))), Hints(), [])
     assert np.array_equal(series[0][:, :, 0], np.loadtxt(path))
     counties = read_graph(real_data / "chickenpox-borders.csv", None, Hints(), []).agents
     path = real_data / "chickenpox-weeks.csv"
     expected = pd.read_csv(path, dtype=str).astype(float)[list(counties)]
-    assert np.array_equal(load_series(path, Roster(counties), Hints(), [])[0][:, :, 0], expected)
+    assert np.array_equal(load_series(path, AgentIds(counties), Hints(), [])[0][:, :, 0], expected)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 import protcon
 from protcon.inputs.files import read_content
-from protcon.inputs.source import Hints, Source
+from protcon.inputs.source import Hints, InputSource
 from protcon_core.errors import InputError
 from protcon_core.limits import MAX_TEXT_BYTES
 
@@ -15,7 +15,7 @@ TEXT = "Zürich,1\nGröße,2\n"
 
 
 def read_text(path, hints, notes):
-    return read_content(Source(str(path), hints, notes))
+    return read_content(InputSource(str(path), hints, notes))
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pytest
 
+from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.numerals import parse_value
-from protcon.inputs.roster import Roster
 from protcon.inputs.source import Hints
 from protcon.inputs.values import read_value, read_values
 from protcon_core.errors import InputError
@@ -16,7 +16,7 @@ VALUES = [[1.5, -2], [3, 4.25], [1234.5, 6]]
 
 
 def in_memory(values, agents, missing):
-    return read_values(values, Roster(agents, missing), Hints(), [])[0]
+    return read_values(values, AgentIds(agents, missing), Hints(), [])[0]
 
 
 def npy(array):
@@ -29,7 +29,7 @@ def npy(array):
 def read(saved):
     def read(content, agents=NAMED, missing=None, ignore=(), **hints):
         path = saved(content)
-        return read_values(path, Roster(agents, missing, ignore), Hints(**hints), [])[0].tolist()
+        return read_values(path, AgentIds(agents, missing, ignore), Hints(**hints), [])[0].tolist()
 
     return read
 
@@ -234,7 +234,7 @@ def test_agents_left_out_of_the_graph_are_dropped(read, content):
 
 def test_notes_say_what_was_skipped_and_how_rows_were_matched(saved):
     notes = []
-    read_values(saved("My readings\n1.5 3 5\n2 4 6\n"), Roster(NAMED), Hints(), notes)[0]
+    read_values(saved("My readings\n1.5 3 5\n2 4 6\n"), AgentIds(NAMED), Hints(), notes)[0]
     assert "line 1 ('My readings')" in notes[0]
     assert "one column an agent, in the order a, b, c" in notes[1]
 
@@ -301,7 +301,7 @@ def test_bad_single_value_is_refused(saved, content, cause):
 
 def test_a_last_row_of_means_is_skipped(saved):
     path = saved("id,kW\na,1.5\nb,2.5\nMean,2\n")
-    assert read_values(path, Roster("ab"), Hints(), [])[0].tolist() == [[1.5], [2.5]]
+    assert read_values(path, AgentIds("ab"), Hints(), [])[0].tolist() == [[1.5], [2.5]]
 
 
 def test_long_row_is_read_to_the_last_bit(saved):

@@ -9,9 +9,9 @@ import random
 import numpy as np
 import pytest
 
+from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.graphs import read_graph
 from protcon.inputs.positions import read_positions
-from protcon.inputs.roster import Roster
 from protcon.inputs.series import load_series
 from protcon.inputs.source import Hints
 from protcon.inputs.values import read_values
@@ -36,11 +36,11 @@ def graph(path, hints, case):
 
 
 def values(path, hints, case):
-    return same_numbers(*read_values(path, Roster(case.agents, None, ()), hints, []), case)
+    return same_numbers(*read_values(path, AgentIds(case.agents, None, ()), hints, []), case)
 
 
 def series(path, hints, case):
-    return same_numbers(*load_series(path, Roster(case.agents), hints, []), case)
+    return same_numbers(*load_series(path, AgentIds(case.agents), hints, []), case)
 
 
 def positions(path, hints, case):

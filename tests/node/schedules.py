@@ -14,9 +14,9 @@ import protcon
 from protcon.scenarios.experiment import resolve
 from protcon_coordinator import conductor
 from protcon_coordinator.roster import Roster
-from protcon_core.changing.rules import NO_END, Stage
 from protcon_core.errors import RefusedError
 from protcon_core.graph import Graph
+from protcon_core.membership.policy import NO_END, Stage
 from protcon_core.wire.codec import WIRE_VERSION
 from protcon_core.wire.control import LEVEL, Join
 from protcon_node import member
@@ -95,7 +95,7 @@ class ChangingHub(Hub):
         hooks = conductor.Hooks(
             self.risky(self._send), world.said.append, self.risky(self._save), lambda: None
         )
-        roster = Roster(RUN, world.agents, None, world.rules)
+        roster = Roster(RUN, world.agents, None, world.policy)
         stage = Stage(world.graph(), None, None if world.mode == "agree" else NO_END)
         self.conductor = conductor.Conductor(world.plan, roster, hooks, world.now, stage)
         self.conductor.outlasts_agents = True
@@ -112,7 +112,7 @@ class ChangingWorld(World):
         protocols = ["adaptive", "classic", "icc"] + ["bicc"] * (self.mode == "agree")
         guard = draw.choice(["none", "none", "mask", "curve"])
         chosen = experiment(size, self.mode, draw.choice(protocols), guard)
-        self.rules, self.agents = chosen.rules, chosen.graph.agents
+        self.policy, self.agents = chosen.policy, chosen.graph.agents
         kind = nx.DiGraph if draw.random() < 0.3 else nx.Graph
         self.links, self.cut = nx.cycle_graph(self.agents, kind), set()
         values = np.array([[draw.uniform(0, 100)] for _ in range(size)])

@@ -160,7 +160,7 @@ class Hub(Process):
         hooks = conductor.Hooks(
             self.risky(self._send), world.said.append, self.risky(self._save), lambda: None
         )
-        roster = Roster(RUN, world.plan.graph.agents, None, world.rules)
+        roster = Roster(RUN, world.plan.graph.agents, None, world.policy)
         self.conductor = conductor.Conductor(world.plan, roster, hooks, world.now)
         if journal:
             self.conductor.restore(journal, world.now)
@@ -184,7 +184,7 @@ class Hub(Process):
 
 
 class World:
-    rules = None
+    policy = None
     hub_class, node_class = Hub, Node
 
     def __init__(self, plan, values, faults, seed, conduct=None, levels=None):

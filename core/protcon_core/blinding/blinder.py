@@ -15,14 +15,12 @@ from protcon_core.blinding.digits import Mean, Wholes
 from protcon_core.blinding.grid import Grid
 from protcon_core.blinding.partners import partners_of
 from protcon_core.errors import InputError
+from protcon_core.membership.least_members import LEAST_BLIND_MEMBERS, require_enough
 from protcon_core.parameters import Parameters
-
-MIN_AGENTS = 3
-"""Of two agents, each would work out the other's value from the mean."""
 
 
 @dataclass(frozen=True)
-class Terms:
+class MaskTerms:
     """All that a round's masks are bound to. Every member must be told the same."""
 
     run: str
@@ -56,7 +54,7 @@ class Blinder:
         agent: str,
         secret: bytes,
         token: bytes,
-        min_agents: int = MIN_AGENTS,
+        min_agents: int = LEAST_BLIND_MEMBERS,
         used: bytes = b"",
     ) -> None:
         self._agent, self._secret, self._token = agent, secret, token
@@ -70,7 +68,7 @@ class Blinder:
         return keys.public_key(self._secret)
 
     def blind(
-        self, terms: Terms, public_keys: Mapping[str, bytes], value: Floats, count: int | None
+        self, terms: MaskTerms, public_keys: Mapping[str, bytes], value: Floats, count: int | None
     ) -> Floats:
         """The digits to put into the protocol; in an open round, with no masks.
 
@@ -86,17 +84,17 @@ class Blinder:
         grid.admit(self._agent, value, count)
         if not grid.blind:
             return digits.encode(grid, value, count)
-        require_enough(len(members), self._min_agents)
+        require_enough(len(members), self._min_agents, blind=True)
         mask = self._mask(terms, public_keys)
         self._use(terms.parameters.round, value, count)
         return digits.encode(grid, value, count, mask)
 
-    def reveal(self, terms: Terms, state: Floats) -> Mean:
+    def reveal(self, terms: MaskTerms, state: Floats) -> Mean:
         """The mean in a round's final state. Raises `InexactError` rather than guess."""
         mask = self._token_mask(terms) if terms.grid.blind else None
         return digits.decode(terms.grid, state, mask)
 
-    def _mask(self, terms: Terms, public_keys: Mapping[str, bytes]) -> Wholes:
+    def _mask(self, terms: MaskTerms, public_keys: Mapping[str, bytes]) -> Wholes:
         """Of each pair, the earlier member adds their mask and the later one subtracts it."""
         me, position = self._agent, {agent: n for n, agent in enumerate(terms.members)}
         total = np.zeros(digits.mask_length(terms.grid), np.int64)
@@ -114,7 +112,7 @@ class Blinder:
                 total -= _expanded(terms, shared, b"protcon pair mask" + theirs + mine)
         return total
 
-    def _token_mask(self, terms: Terms) -> Wholes:
+    def _token_mask(self, terms: MaskTerms) -> Wholes:
         return _expanded(terms, self._token, b"protcon token mask")
 
     def _use(self, round_number: int, value: Floats, count: int | None) -> None:
@@ -130,15 +128,7 @@ class Blinder:
         self.used = used
 
 
-def require_enough(agents: int, min_agents: int) -> None:
-    if agents < min_agents:
-        raise InputError(
-            f"too few agents for a blind round: it has {agents}, and --min-agents is {min_agents}. "
-            "Among so few, the mean tells too much of each value. Add agents, or lower it."
-        )
-
-
-def _expanded(terms: Terms, material: bytes, info: bytes) -> Wholes:
+def _expanded(terms: MaskTerms, material: bytes, info: bytes) -> Wholes:
     stream = keys.expand(material, terms.digest, info, 8 * digits.mask_length(terms.grid))
     return digits.mask_from(terms.grid, np.frombuffer(stream, "<u8"))
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from protcon_core.blinding.blinder import MIN_AGENTS, require_enough
 from protcon_core.blinding.digits import DRIFT, SPREAD
 from protcon_core.blinding.grid import (
     CHECK_BITS,
@@ -19,6 +18,7 @@ from protcon_core.blinding.grid import (
 from protcon_core.blinding.partners import DEFAULT_PARTNERS
 from protcon_core.errors import InputError
 from protcon_core.limits import MAX_DIM
+from protcon_core.membership.least_members import LEAST_BLIND_MEMBERS, require_enough
 from protcon_core.planning.plan import Plan
 from protcon_core.wire.cost import tick_bytes
 
@@ -35,7 +35,7 @@ def digit_plan(
     blind: bool,
     counted: bool,
     partners: int | None = None,
-    min_agents: int = MIN_AGENTS,
+    min_agents: int = LEAST_BLIND_MEMBERS,
 ) -> tuple[Plan, Grid]:
     """The plan and the grid for a blind or counted round, or `InputError`.
 
@@ -46,7 +46,7 @@ def digit_plan(
     what = "--blind" if blind else "a mean weighted by counts"
     _require_exact_average(plan, what)
     if blind:
-        require_enough(agents, min_agents)
+        require_enough(agents, min_agents, blind=True)
     partners = _partners(partners, agents) if blind else 0
     step = _step(choices.lo, choices.hi, choices.tolerance, what)
     bounded = blind or plan.protocol.needs_range

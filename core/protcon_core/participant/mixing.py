@@ -9,7 +9,7 @@ from protcon_core.arrays import Floats
 from protcon_core.parameters import Parameters
 from protcon_core.participant.base import Participant, prepare_heap
 from protcon_core.protocols import make_protocol
-from protcon_core.protocols.mixing import Mixing
+from protcon_core.protocols.mixing import MixingClassic
 
 PART_BYTES = 2**19
 """A vector is worked through in parts of this size, whose scratch arrays stay in the cache."""
@@ -18,11 +18,11 @@ PART_BYTES = 2**19
 class MixingParticipant(Participant):
     """Between `speak` and `hear` the state is the value fed, and after `hear` it is one tick on."""
 
-    protocol: Mixing
+    protocol: MixingClassic
 
     def __init__(self, parameters: Parameters, weights: Sequence[float], value: Floats) -> None:
         protocol = make_protocol(parameters)
-        assert isinstance(protocol, Mixing)
+        assert isinstance(protocol, MixingClassic)
         self.protocol = protocol
         prepare_heap(parameters.dim)
         self._weights = [protocol.dtype.type(weight * protocol.gain) for weight in weights]

@@ -15,7 +15,7 @@ from protcon_core.protocols import PROTOCOLS, require_mode
 from protcon_core.protocols.tracking import spoiled
 from protcon_core.rules.blaming import checked_answer
 from protcon_core.rules.failures import RuleError, RuleFrameError, fault_of, place_of
-from protcon_core.rules.memory import Memory, UnsavableError
+from protcon_core.rules.memory import RuleMemory, UnsavableError
 from protcon_core.rules.settings import settings_of
 
 
@@ -167,7 +167,7 @@ class RuleParticipant(Participant):
 
     def snapshot(self) -> bytes:
         try:
-            attributes = Memory(self.protocol).save()
+            attributes = RuleMemory(self.protocol).save()
         except UnsavableError as error:
             raise self._error(
                 f"{error}, which a checkpoint cannot hold. Keep state in arrays, numbers, text, "
@@ -182,7 +182,7 @@ class RuleParticipant(Participant):
 
     def restore(self, snapshot: bytes) -> None:
         attributes, saved = msgpack.unpackb(snapshot)
-        Memory(self.protocol).load(attributes)
+        RuleMemory(self.protocol).load(attributes)
         arrays: list[Any] = [x if x is None else np.frombuffer(x, self._dtype) for x in saved]
         self._state, self._reading, self._peak, self._fed = arrays
         self._tick = self.protocol.tick

@@ -12,8 +12,8 @@ from protcon_core.protocols.coordinatewise import Coordinatewise
 from protcon_core.protocols.icc import Icc
 from protcon_core.protocols.mixing import (
     MOST_SINGLE_BITS,
-    Mixing,
     MixingAdaptive,
+    MixingClassic,
     MixingIcc,
     mixing_gain,
 )
@@ -60,7 +60,7 @@ _LIVE: dict[tuple[str, str], type[Coordinatewise]] = {
     ("classic", "track"): TrackingClassic,
     ("icc", "track"): TrackingIcc,
     ("adaptive", "track"): TrackingAdaptive,
-    ("classic", "mix"): Mixing,
+    ("classic", "mix"): MixingClassic,
     ("icc", "mix"): MixingIcc,
     ("adaptive", "mix"): MixingAdaptive,
 }

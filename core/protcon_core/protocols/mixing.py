@@ -22,7 +22,7 @@ MOST_SINGLE_BITS = 24
 """float32 holds no larger index exactly."""
 
 
-class Mixing(Coordinatewise):
+class MixingClassic(Coordinatewise):
     """What the mixing protocols share. As it stands it is `classic`: each agent sends x."""
 
     def __init__(self, parameters: Parameters) -> None:
@@ -55,7 +55,7 @@ class Mixing(Coordinatewise):
         return min(super().escape(), float(np.finfo(self.dtype).max))
 
 
-class MixingIcc(Mixing):
+class MixingIcc(MixingClassic):
     """Each agent sends x − x̂."""
 
     def speak(self, own: Track, pull: Value) -> Code:
@@ -76,7 +76,7 @@ class Blocks(NamedTuple):
     """An array, or one agent's packed bytes."""
 
 
-class MixingAdaptive(Mixing):
+class MixingAdaptive(MixingClassic):
     """CHOCO-GOSSIP (Koloskova, Stich and Jaggi, 2019), with a scale sent for each block.
 
     Tick 0 sends x itself. From 2 bits up the levels are −2^(b−1) … 2^(b−1) − 1, and the cell takes

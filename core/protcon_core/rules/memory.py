@@ -24,7 +24,7 @@ class UnsavableError(Exception):
     """An attribute holds something that has no plain form."""
 
 
-class Memory:
+class RuleMemory:
     """Saves, or loads, the attributes of one rule once. Two names for one object stay so."""
 
     def __init__(self, rule: Protocol) -> None:

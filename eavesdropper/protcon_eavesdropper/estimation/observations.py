@@ -12,7 +12,7 @@ from protcon_core.arrays import Flags, Floats, Integers
 from protcon_core.protocols import PROTOCOLS
 from protcon_eavesdropper.captures.caught_frames import Heard
 from protcon_eavesdropper.estimation.readers import READERS
-from protcon_eavesdropper.estimation.readers.base import UNIFORM, Fit, Series
+from protcon_eavesdropper.estimation.readers.base import UNIFORM, Fit, FrameSeries
 from protcon_eavesdropper.estimation.shared_opening import Unison
 
 
@@ -70,7 +70,7 @@ class Evidence:
             count = len(codes) // self.coordinates
             if unison:
                 codes, caught = unison.fill(codes, caught)
-            series = Series(
+            series = FrameSeries(
                 codes,
                 caught,
                 np.tile(mean, count)[:, None],

@@ -16,7 +16,7 @@ from protcon_core.wire.public import About
 from protcon_eavesdropper.captures.file_format import CaptureWriter
 from protcon_eavesdropper.listening.drops import Drops
 from protcon_eavesdropper.listening.recorder import ENCRYPTED, FULL, Recorder, Tally
-from protcon_eavesdropper.listening.sockets import BATCH, Tap, Watch
+from protcon_eavesdropper.listening.sockets import BATCH, CoordinatorWatch, Tap
 
 FLUSH_EVERY = 0.25
 """Seconds, and so the most that a killed sniffer loses."""
@@ -102,7 +102,7 @@ class _Sniffer:
         self._about: About | None = None
         self._replaced = False
         self._last_frame = self._last_sign = time.monotonic()
-        self._watch = Watch(context, coordinator) if coordinator else None
+        self._watch = CoordinatorWatch(context, coordinator) if coordinator else None
         if self._watch:
             self._poller.register(self._watch.socket, zmq.POLLIN)
         self._direct = [self._tap(address, 1000, monitored=True) for address in direct]
@@ -133,7 +133,7 @@ class _Sniffer:
                 self._follow(about)
         return most
 
-    def _report(self, watch: Watch) -> None:
+    def _report(self, watch: CoordinatorWatch) -> None:
         """Tell a coordinator that waits for eavesdroppers how far this one is."""
         about, complete = self._about, not self.awaited()
         joining = about is None or about.phase == "joining"

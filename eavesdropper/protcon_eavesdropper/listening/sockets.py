@@ -22,7 +22,7 @@ BATCH = 4096
 """Messages taken from one publisher before the others get their turn."""
 
 
-class Watch:
+class CoordinatorWatch:
     """Follows what the coordinator tells the public."""
 
     def __init__(self, context: Context, address: Address) -> None:

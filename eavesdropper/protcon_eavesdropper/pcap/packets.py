@@ -14,7 +14,7 @@ from protcon_core.errors import InputError, listing
 
 Endpoint: TypeAlias = tuple[bytes, int]
 """A packed IP address and a port."""
-Packet: TypeAlias = tuple[int, bytes]
+CapturedPacket: TypeAlias = tuple[int, bytes]
 """A link type, and the bytes that were captured."""
 
 PCAPNG = b"\x0a\x0d\x0d\x0a"
@@ -85,7 +85,7 @@ class _Bounded:
 # dpkt meets damaged input with errors of many kinds, so each call into it catches them all.
 
 
-def _open(path: Path, file: BufferedReader) -> Iterator[Packet]:
+def _open(path: Path, file: BufferedReader) -> Iterator[CapturedPacket]:
     # No seeking: the file may be a pipe.
     try:
         if file.peek(4)[:4] == PCAPNG:
@@ -114,7 +114,7 @@ def _blocks(file: _Bounded) -> Iterator[tuple[str, int, bytes]]:
         yield order, kind, block[8:-4]
 
 
-def _pcapng_packets(blocks: Iterator[tuple[str, int, bytes]]) -> Iterator[Packet]:
+def _pcapng_packets(blocks: Iterator[tuple[str, int, bytes]]) -> Iterator[CapturedPacket]:
     """dpkt's own reader would give every packet the link type of the first interface."""
     interfaces: list[tuple[int, int]] = []
     for order, kind, body in blocks:
@@ -132,8 +132,8 @@ def _pcapng_packets(blocks: Iterator[tuple[str, int, bytes]]) -> Iterator[Packet
 
 
 def _until_damaged(
-    packets: Iterator[Packet], path: Path, remark: Callable[[str], None]
-) -> Iterator[Packet]:
+    packets: Iterator[CapturedPacket], path: Path, remark: Callable[[str], None]
+) -> Iterator[CapturedPacket]:
     try:
         yield from packets
     except Exception:

@@ -32,7 +32,7 @@ from protcon_eavesdropper.estimation.readers import is_modelled
 from protcon_eavesdropper.listening.drops import Drops
 from protcon_eavesdropper.listening.recorder import FULL
 from protcon_eavesdropper.scoring.closed_form import COVERED, paper_moments
-from protcon_eavesdropper.scoring.scores import TARGETS, Assessment, Moment, Score, ratio
+from protcon_eavesdropper.scoring.scores import TARGETS, Assessment, ErrorMoment, Score, ratio
 
 __all__ = ["Assessment", "Truth", "assess_captures", "assess_trials", "simulate_hearing"]
 
@@ -231,8 +231,8 @@ def _assess(tried: Iterable[_Trial], truth: Truth, drops: Drops) -> Assessment:
     if plain and parameters.protocol in COVERED and drops.burst is None:
         bias, means["closed_form"] = _closed_form(parameters.protocol, truth, drops, ticks)
         moments = {
-            "mean": Moment.of(bias, np.array(biases)),
-            "second": Moment.of(means["closed_form"][-1], np.array(errors["paper"])[:, 0]),
+            "mean": ErrorMoment.of(bias, np.array(biases)),
+            "second": ErrorMoment.of(means["closed_form"][-1], np.array(errors["paper"])[:, 0]),
         }
     sizes = _squares(states, present)
     target_sizes = sizes[-1], np.mean(initial**2), np.mean(agreed**2)

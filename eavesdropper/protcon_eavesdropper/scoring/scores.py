@@ -44,7 +44,7 @@ class Score:
 
 
 @dataclass(frozen=True)
-class Moment:
+class ErrorMoment:
     """A moment of `paper`'s error x − x̂ at the last tick, averaged over agents and coordinates."""
 
     closed_form: float
@@ -52,7 +52,7 @@ class Moment:
     interval: tuple[float, float] | None
 
     @classmethod
-    def of(cls, closed_form: float, trials: Floats) -> "Moment":
+    def of(cls, closed_form: float, trials: Floats) -> "ErrorMoment":
         trials = trials.clip(-WORST, WORST)
         return cls(float(closed_form), float(trials.mean()), _interval(trials))
 
@@ -91,7 +91,7 @@ class Assessment:
     """By estimator, then by target."""
     curves: dict[str, Floats]
     """Each estimator's score at every tick, NaN where x is 0; and `closed_form` if it applies."""
-    moments: dict[str, Moment]
+    moments: dict[str, ErrorMoment]
     """`mean` and `second`, where the closed form applies."""
     idealised: frozenset[str]
     trials: int

@@ -17,7 +17,7 @@ from protcon_core.arrays import Flags, Floats
 from protcon_core.parameters import Parameters
 from protcon_core.protocols.adaptive import Adaptive
 from protcon_eavesdropper.estimation.network.ensemble_smoother import Ensemble, anomalies
-from protcon_eavesdropper.estimation.network.history_search import Neighbours, Outcome, search
+from protcon_eavesdropper.estimation.network.history_search import Neighbours, SearchOutcome, search
 from protcon_eavesdropper.estimation.shared_opening import Unison
 
 BEAMS = (256, 512, 1024, 2048, 4096)
@@ -40,7 +40,7 @@ MAX_SMOOTHED_AGENTS = 64
 
 
 @dataclass(frozen=True)
-class Decoder:
+class AdaptiveDecoder:
     """One coordinate's frames, shaped (ticks, agents), and what is known beside them."""
 
     parameters: Parameters
@@ -130,7 +130,7 @@ class Decoder:
         return found.mean(axis=1), found.std(axis=1) + 1e-12 * spread
 
 
-def _before_it_failed(outcome: Outcome) -> tuple[Floats, Floats]:
+def _before_it_failed(outcome: SearchOutcome) -> tuple[Floats, Floats]:
     """A centre and a width for each value, from a search's last sound beliefs."""
     last = slice(-2 * HINDSIGHT, None)
     centre = np.median(outcome.means[last], axis=0)

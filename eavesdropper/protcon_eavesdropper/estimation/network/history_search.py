@@ -81,7 +81,7 @@ class Cases(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SearchOutcome:
     """What was believed of the initial values at each tick, until the search ended."""
 
     means: list[Floats]
@@ -100,19 +100,19 @@ def search(
     prior: tuple[Floats, Floats],
     beam: int,
     most_work: int,
-) -> Outcome:
+) -> SearchOutcome:
     """Codes are shaped (ticks, agents). `prior` holds each value's centre and width."""
     state = _Search(parameters, neighbours, *prior, beam)
     means: list[Floats] = []
     doubts: list[Floats] = []
     for told, heard in zip(codes, caught, strict=False):
         if state.work > most_work or not state.step(told, heard):
-            return Outcome(means, doubts, False, state.work)
+            return SearchOutcome(means, doubts, False, state.work)
         means.append(state.mean)
         doubts.append(state.doubt)
         if state.doubt.max() < PINNED * state.slack:
             break
-    return Outcome(means, doubts, True, state.work)
+    return SearchOutcome(means, doubts, True, state.work)
 
 
 class _Search:

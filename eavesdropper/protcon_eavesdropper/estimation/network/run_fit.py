@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from protcon_core.arrays import Floats
 from protcon_core.lockstep import Lockstep
 from protcon_eavesdropper.estimation.network import linear_fit, weight_learning
-from protcon_eavesdropper.estimation.network.adaptive_decoding import Decoder
+from protcon_eavesdropper.estimation.network.adaptive_decoding import AdaptiveDecoder
 from protcon_eavesdropper.estimation.observations import Evidence
 from protcon_eavesdropper.estimation.readers.linear import LinearReader
 from protcon_eavesdropper.estimation.value_spread import population
@@ -77,7 +77,9 @@ def _decoded(evidence: Evidence, operator: Any, guess: Floats, spread: Floats) -
     count = min(evidence.coordinates, DECODED_COORDINATES)
     for n in range(count):
         unison = evidence.unison and evidence.unison.coordinate(n)
-        decoder = Decoder(heard.parameters, operator, heard.codes[:, :, n], heard.readable, unison)
+        decoder = AdaptiveDecoder(
+            heard.parameters, operator, heard.codes[:, :, n], heard.readable, unison
+        )
         start[:, n], solved = decoder.decode(start[:, n], spread[n], SEARCH_WORK // count)
         evidence.searches.append(solved)
     evidence.searches += [False] * (evidence.coordinates - count)

@@ -11,7 +11,7 @@ from protcon_core.errors import InputError
 from protcon_core.parameters import Parameters
 from protcon_core.protocols.adaptive import Adaptive
 from protcon_eavesdropper.estimation.network.ensemble_smoother import HEARD, Ensemble, anomalies
-from protcon_eavesdropper.estimation.readers.base import TINY, UNIFORM, Fit, Reader, Series
+from protcon_eavesdropper.estimation.readers.base import TINY, UNIFORM, Fit, FrameSeries, Reader
 from protcon_eavesdropper.estimation.shared_opening import Unison, bounds, find_unison
 
 MEMBERS = 32
@@ -60,7 +60,7 @@ class AdaptiveReader(Reader):
                 break
         return publics.T, protocol.span(track)
 
-    def fit(self, series: Series) -> Fit:
+    def fit(self, series: FrameSeries) -> Fit:
         count, ticks = series.codes.shape
         opening = min(OPENING + int(series.unison.max()), ticks)
         means, with_last, first_variance = self._opening(series, opening)
@@ -85,7 +85,7 @@ class AdaptiveReader(Reader):
             scale=np.full(count, max(UNIFORM / 4.0**self.parameters.bits, 1e-8)),
         )
 
-    def _opening(self, series: Series, ticks: int) -> tuple[Floats, Floats, Floats]:
+    def _opening(self, series: FrameSeries, ticks: int) -> tuple[Floats, Floats, Floats]:
         """Mean states, their covariance with the last of them, and the first one's variance."""
         random = np.random.default_rng(0)
         quantiles = (np.arange(MEMBERS) + 0.5) / MEMBERS

@@ -22,7 +22,7 @@ UNIFORM = 1 / 12
 
 
 @dataclass(frozen=True)
-class Series:
+class FrameSeries:
     """Frames, and what is expected of them. Variances are in units of the public range squared."""
 
     codes: NDArray[Any]
@@ -74,7 +74,7 @@ class Reader(ABC):
         return None
 
     @abstractmethod
-    def fit(self, series: Series) -> Fit:
+    def fit(self, series: FrameSeries) -> Fit:
         """The belief about each series, given all of its frames: earlier and later ones."""
 
     @abstractmethod
@@ -83,7 +83,7 @@ class Reader(ABC):
 
 
 def ratio_scale(seen: Floats, expected: Floats) -> Floats:
-    """`Series.scale` from squared steps and what the envelope expects of them, a row a series."""
+    """`FrameSeries.scale` from squared steps and what the envelope expects, a row a series."""
     total = expected.sum(axis=1, keepdims=True)
     scale = seen.sum(axis=1, keepdims=True) / np.maximum(total, TINY)
     return np.where(total > TINY, np.clip(scale, TINY, 1.0), UNIFORM)

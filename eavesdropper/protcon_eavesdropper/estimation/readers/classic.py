@@ -6,7 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protcon_core.arrays import Flags, Floats
-from protcon_eavesdropper.estimation.readers.base import TINY, Fit, Series, last_caught, ratio_scale
+from protcon_eavesdropper.estimation.readers.base import (
+    TINY,
+    Fit,
+    FrameSeries,
+    last_caught,
+    ratio_scale,
+)
 from protcon_eavesdropper.estimation.readers.linear import LinearReader
 
 
@@ -19,7 +25,7 @@ class ClassicReader(LinearReader):
         before = last_caught(caught)
         return np.where(before >= 0, np.take_along_axis(codes, before, axis=1), 0.0)
 
-    def fit(self, series: Series) -> Fit:
+    def fit(self, series: FrameSeries) -> Fit:
         caught, ticks = series.caught, series.caught.shape[1]
         before = last_caught(caught)
         after = ticks - 1 - last_caught(caught[:, ::-1])[:, ::-1]

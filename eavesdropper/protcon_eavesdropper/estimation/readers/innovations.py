@@ -14,7 +14,13 @@ from scipy.linalg.lapack import dptsv
 from protcon_core.arrays import Flags, Floats
 from protcon_core.parameters import Parameters
 from protcon_core.protocols.bicc import Bicc
-from protcon_eavesdropper.estimation.readers.base import TINY, UNIFORM, Fit, Series, ratio_scale
+from protcon_eavesdropper.estimation.readers.base import (
+    TINY,
+    UNIFORM,
+    Fit,
+    FrameSeries,
+    ratio_scale,
+)
 from protcon_eavesdropper.estimation.readers.linear import LinearReader
 
 HOMEWARD = -0.7
@@ -36,15 +42,15 @@ class IccReader(LinearReader):
     def follow(self, codes: NDArray[Any], caught: Flags) -> Floats:
         return np.cumsum(codes * caught, axis=1)
 
-    def steps(self, series: Series) -> tuple[Floats, Flags]:
+    def steps(self, series: FrameSeries) -> tuple[Floats, Flags]:
         """The steps if every free number were 0, and where the latest free number adds to them."""
         return series.codes, ~series.caught
 
-    def judge_scale(self, series: Series) -> Floats:
+    def judge_scale(self, series: FrameSeries) -> Floats:
         told = series.caught[:, 1:]
         return ratio_scale(told * (series.codes[:, 1:] / self.unit) ** 2, told * self.envelope[1:])
 
-    def fit(self, series: Series) -> Fit:
+    def fit(self, series: FrameSeries) -> Fit:
         scale = self.judge_scale(series) if series.scale is None else series.scale
         steps, free = self.steps(series)
         exact = np.logical_and.accumulate(series.caught, axis=1)
@@ -94,7 +100,7 @@ class BiccReader(IccReader):
         told: Floats = self.offsets[ticks] + (codes + 0.5) * self.cells[ticks]
         return told
 
-    def steps(self, series: Series) -> tuple[Floats, Flags]:
+    def steps(self, series: FrameSeries) -> tuple[Floats, Flags]:
         # The offset and the cell are added in turn, as a neighbour adds them, to round as it does.
         terms = np.empty((*series.codes.shape, 2))
         terms[..., 0] = self.offsets * series.caught
@@ -102,7 +108,7 @@ class BiccReader(IccReader):
         steps = np.cumsum(terms.reshape(len(terms), -1), axis=1)[:, 1::2]
         return steps, np.logical_or.accumulate(~series.caught, axis=1)
 
-    def judge_scale(self, series: Series) -> Floats:
+    def judge_scale(self, series: FrameSeries) -> Floats:
         told = series.caught[:, 2:]
         changes = self.differences(series.codes)[:, 2:] / self.unit
         expected = self.envelope[2:] + self.envelope[1:-1] - 2 * self.kinship[2:]

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from protcon_core.arrays import Floats
-from protcon_core.changing.partition import Partition
 from protcon_core.lockstep import Lockstep
+from protcon_core.membership.partition import Partition
 from protcon_core.planning.plan import Plan
 from protcon_core.rules.failures import RuleError
 
 
-class Network:
+class LockstepRound:
     """One round. An agent that is alone keeps its value, and an absent one's row is NaN."""
 
     def __init__(

@@ -9,7 +9,7 @@ from protcon.scenarios.experiment import resolve
 from protcon.scenarios.scenario import Scenario
 from protcon_core.lockstep import Lockstep
 from protcon_core.protocols import live_parameters
-from protcon_core.steady import Steady
+from protcon_core.smoothing import EstimateSmoother
 
 
 def states_of(parameters, weights, values, ticks):
@@ -21,7 +21,7 @@ def states_of(parameters, weights, values, ticks):
 
 
 def estimates_of(parameters, start, states):
-    steady = Steady(parameters, start)
+    steady = EstimateSmoother(parameters, start)
     return np.array([steady.update(state) for state in states])
 
 
@@ -49,7 +49,7 @@ def test_an_estimate_bridges_a_restart_and_then_follows_readings_that_never_rest
     parameters = live_parameters(plan.parameters, "track")
     readings = np.arange(8.0)[:, None] * 10
     network = Lockstep(parameters, plan.weights, readings)
-    steady, rng = Steady(parameters, np.full((8, 1), 36.0)), np.random.default_rng(1)
+    steady, rng = EstimateSmoother(parameters, np.full((8, 1), 36.0)), np.random.default_rng(1)
     for _ in range(60):
         network.feed(readings + rng.normal(0, 0.1, (8, 1)))
         network.tick()
@@ -61,4 +61,4 @@ def test_an_estimate_bridges_a_restart_and_then_follows_readings_that_never_rest
 @pytest.mark.parametrize("protocol", ["classic", "icc", "bicc"])
 def test_the_estimate_is_the_state_where_nothing_overshoots(protocol):
     parameters = resolve(Scenario(graph="path:2", protocol=protocol)).plan.parameters
-    assert Steady(parameters, 4.0).update(5.5) == 5.5
+    assert EstimateSmoother(parameters, 4.0).update(5.5) == 5.5

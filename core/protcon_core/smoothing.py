@@ -16,7 +16,7 @@ HANDOVER = 8.0
 """In `track`, r is at most this times the largest swing times ρᵏ."""
 
 
-class Steady:
+class EstimateSmoother:
     """Follows one agent's states, or an array of any shape of them, and nothing else.
 
     The state's recent swings give a radius r around it that should hold the target. An anchor

@@ -4,12 +4,12 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from protcon_core.blinding.blinder import require_enough
 from protcon_core.blinding.grid import Grid
 from protcon_core.blinding.planning import digit_plan
-from protcon_core.changing.rules import Rules
 from protcon_core.errors import InputError
 from protcon_core.graph import Graph
+from protcon_core.membership.least_members import require_enough
+from protcon_core.membership.policy import RunPolicy
 from protcon_core.parameters import Parameters
 from protcon_core.planning.connectivity import is_connected
 from protcon_core.planning.plan import DEFAULT_WINDOW_BYTES, Choices, Plan, make_plan
@@ -24,7 +24,7 @@ MIX_WINDOW, OPEN_MIX_WINDOW = 256, 32
 
 
 @dataclass(frozen=True)
-class Kind:
+class ValueKind:
     """What a round's values have in common."""
 
     dim: int
@@ -37,7 +37,7 @@ class Partition:
     """The plans for one round. `graph` holds its members, and no one else."""
 
     graph: Graph
-    kind: Kind
+    kind: ValueKind
     plans: tuple[Plan, ...]
     grids: tuple[Grid, ...]
     """One for each plan if the round averages digits, and otherwise none."""
@@ -98,12 +98,12 @@ class Partition:
 class Planner:
     """Plans for any graph as `founding` was planned, and plans no part twice in a row."""
 
-    def __init__(self, founding: Plan, rules: Rules) -> None:
-        self._founding, self._rules = founding, rules
+    def __init__(self, founding: Plan, policy: RunPolicy) -> None:
+        self._founding, self._policy = founding, policy
         self._known = {founding.graph: founding}
         self._last: Partition | None = None
 
-    def partition(self, graph: Graph, kind: Kind, choices: Choices | None = None) -> Partition:
+    def partition(self, graph: Graph, kind: ValueKind, choices: Choices | None = None) -> Partition:
         """Raises `InputError` if a part cannot be planned."""
         if not choices and self._last and (self._last.graph, self._last.kind) == (graph, kind):
             return self._last
@@ -115,8 +115,8 @@ class Planner:
             own, known = self._founding.choices, self._known
             bases = [known.get(group) or self._plan(group, own) for group in groups]
             self._known = {plan.graph: plan for plan in (self._founding, *bases)}
-        if self._rules.blind:
-            require_enough(min(map(len, parts)), self._rules.min_agents)
+        if self._policy.blind:
+            require_enough(min(map(len, parts)), self._policy.least_members, blind=True)
         fitted = [self._fitted(plan, kind) for plan in bases]
         grids = [grid for _, grid in fitted if grid]
         partition = self.assemble(graph, kind, [plan for plan, _ in fitted], grids)
@@ -124,7 +124,7 @@ class Planner:
         return partition
 
     def assemble(
-        self, graph: Graph, kind: Kind, plans: Sequence[Plan], grids: Sequence[Grid]
+        self, graph: Graph, kind: ValueKind, plans: Sequence[Plan], grids: Sequence[Grid]
     ) -> Partition:
         """The partition with these finished plans."""
         planned = {agent for plan in plans for agent in plan.graph.agents}
@@ -134,26 +134,26 @@ class Planner:
         window = self._window(plans, solitary)
         return Partition(graph, kind, tuple(plans), tuple(grids), alone, solitary, window)
 
-    def _fitted(self, plan: Plan, kind: Kind) -> tuple[Plan, Grid | None]:
-        rules = self._rules
-        plan = _with_settings(plan, rules)
-        if rules.blind or kind.counted:
+    def _fitted(self, plan: Plan, kind: ValueKind) -> tuple[Plan, Grid | None]:
+        policy = self._policy
+        plan = _with_settings(plan, policy)
+        if policy.blind or kind.counted:
             return digit_plan(
                 plan,
                 kind.dim,
-                blind=rules.blind,
+                blind=policy.blind,
                 counted=kind.counted,
-                partners=rules.partners,
-                min_agents=rules.min_agents,
+                partners=policy.partners,
+                min_agents=policy.least_members,
             )
         plan = plan.with_dim(kind.dim)
         parameters = self.in_mode(plan.parameters, kind.single)
         return plan if parameters is plan.parameters else replace(plan, parameters=parameters), None
 
     def in_mode(self, parameters: Parameters, single: bool) -> Parameters:
-        if not self._rules.live:
-            return replace(parameters, blind=True) if self._rules.blind else parameters
-        return live_parameters(parameters, self._rules.mode, single and self._rules.mode == "mix")
+        if not self._policy.live:
+            return replace(parameters, blind=True) if self._policy.blind else parameters
+        return live_parameters(parameters, self._policy.mode, single and self._policy.mode == "mix")
 
     def _plan(self, part: Graph, choices: Choices) -> Plan:
         """Given weights may not suit a part. Then it gets those that reach its plain average."""
@@ -168,13 +168,13 @@ class Planner:
         return _planned(part, replace(choices, weights=usual))
 
     def _window(self, plans: Sequence[Plan], solitary: Parameters) -> int:
-        choices, rules = self._founding.choices, self._rules
-        if not rules.live:
+        choices, policy = self._founding.choices, self._policy
+        if not policy.live:
             return min((plan.window for plan in plans), default=choices.window or 64)
         if choices.window:
             return choices.window
-        if rules.mode == "mix":
-            wanted = OPEN_MIX_WINDOW if rules.open else MIX_WINDOW
+        if policy.mode == "mix":
+            wanted = OPEN_MIX_WINDOW if policy.open else MIX_WINDOW
         elif choices.period:
             wanted = min(round(TRACK_WINDOW_SECONDS / choices.period), LONGEST_TRACK_WINDOW)
         else:
@@ -182,15 +182,15 @@ class Planner:
         return max(1, min(wanted, DEFAULT_WINDOW_BYTES // solitary.usual_payload_bytes))
 
 
-def founding_plan(graph: Graph, choices: Choices, dim: int, rules: Rules) -> Plan:
+def founding_plan(graph: Graph, choices: Choices, dim: int, policy: RunPolicy) -> Plan:
     """The plan that stands for a run. If that is open, it is for the graph's largest part."""
-    return _with_settings(_largest_plan(graph, choices, dim, in_pieces=rules.open), rules)
+    return _with_settings(_largest_plan(graph, choices, dim, in_pieces=policy.open), policy)
 
 
-def _with_settings(plan: Plan, rules: Rules) -> Plan:
-    if plan.parameters.settings == rules.settings:
+def _with_settings(plan: Plan, policy: RunPolicy) -> Plan:
+    if plan.parameters.settings == policy.settings:
         return plan
-    return replace(plan, parameters=replace(plan.parameters, settings=rules.settings))
+    return replace(plan, parameters=replace(plan.parameters, settings=policy.settings))
 
 
 def _largest_plan(graph: Graph, choices: Choices, dim: int, *, in_pieces: bool) -> Plan:

@@ -4,7 +4,7 @@ LONGEST_GAP = 0.5
 """A running process looks at its clock more often than this."""
 
 
-class Absence:
+class PauseDetector:
     """Notices a stop by Ctrl-Z or a scheduler, and a long call that held Python's lock."""
 
     def __init__(self, now: float) -> None:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from protcon.records.trajectory import Trajectory
 from protcon_core.arrays import Floats
-from protcon_core.changing.partition import Partition
-from protcon_core.changing.rules import Stage
+from protcon_core.membership.partition import Partition
+from protcon_core.membership.policy import Stage
 
 
 class Timeline:
@@ -49,7 +49,7 @@ class Timeline:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class RunTrace:
     """Arrays have a row for each of the run's agents, with NaN for one that is absent."""
 
     values: Floats

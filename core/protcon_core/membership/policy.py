@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 from protcon_core.graph import Graph
+from protcon_core.membership.least_members import least_members
 
 NO_END = 2**62
 """The last tick of a run that has none."""
 
 
 @dataclass(frozen=True)
-class Rules:
+class RunPolicy:
     """The scenario options that level 1 lacks. The defaults are a run that uses none."""
 
     mode: str = "agree"
@@ -24,7 +25,13 @@ class Rules:
     """That protocol's own parameters, as JSON."""
     blind: bool = False
     partners: int | None = None
-    min_agents: int = 3
+    min_agents: int | None = None
+    """The user's own demand, if any; see `least_members`."""
+
+    @property
+    def least_members(self) -> int:
+        """The fewest agents whose values any one mean may hold."""
+        return least_members(self.min_agents, blind=self.blind)
 
     @property
     def live(self) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from protcon.inputs.numerals import Place, check_size, whole
-from protcon.inputs.source import Source, count, quote
+from protcon.inputs.source import InputSource, count, quote
 from protcon_core.arrays import Floats
 from protcon_core.errors import listing
 from protcon_core.graph import natural_key
@@ -20,7 +20,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 _WIDE_DIGITS = str.maketrans("０１２３４５６７８９", "0123456789")
 
 
-class Roster:
+class AgentIds:
     """`missing` is the value of absent agents. Those to `ignore` were left out of the graph."""
 
     def __init__(
@@ -61,7 +61,9 @@ class Roster:
             raise place(n).error(fault, f"which has {listing(self.agents)}. Correct it.", advice)
         return check_distinct(names, place, advice) if once else names
 
-    def assemble(self, source: Source, given: Mapping[str, Floats], advice: str = "") -> Floats:
+    def assemble(
+        self, source: InputSource, given: Mapping[str, Floats], advice: str = ""
+    ) -> Floats:
         """The agents' arrays, stacked in their order. `advice` is for agents that have none."""
         absent = [name for name in self.agents if name not in given]
         if absent and (self.missing is None or len(absent) == len(self.agents)):
@@ -93,7 +95,7 @@ def plain_ids(cells: Iterable[str]) -> dict[str, str]:
     return {c: str(n) if numbered and not c.isdigit() else canonical(c) for c, n in numbers.items()}
 
 
-def check_name(name: str, where: Source) -> str:
+def check_name(name: str, where: InputSource) -> str:
     if not name.strip():
         raise where.error("an agent's id is empty. Fill it in.")
     if len(name) > MAX_NAME:

@@ -8,10 +8,10 @@ import numpy as np
 
 from protcon.inputs.events import Event
 from protcon_core.arrays import Floats
-from protcon_core.changing.links import has_link, with_link, without_links
-from protcon_core.changing.rules import Stage
 from protcon_core.errors import InputError
 from protcon_core.graph import Graph
+from protcon_core.membership.links import has_link, with_link, without_links
+from protcon_core.membership.policy import Stage
 
 
 def first_readings(agents: Sequence[str], series: Floats, hold: int) -> dict[str, int]:
