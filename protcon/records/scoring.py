@@ -13,8 +13,8 @@ from protcon.records.trace import RunTrace
 from protcon.scenarios.experiment import Experiment
 from protcon_core.arrays import Floats
 from protcon_core.membership.partition import Partition
-from protcon_core.planning.accuracy import confirm, reached_plain_average
 from protcon_core.planning.exact import Wide, average
+from protcon_core.planning.verdict import confirm, reached_plain_average
 
 if TYPE_CHECKING:
     from protcon_eavesdropper.scoring.assessment import Assessment

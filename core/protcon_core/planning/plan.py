@@ -236,7 +236,7 @@ class Plan:
             return "converged", ""
         if tick < self.limit:
             return None
-        # Unsettled agents may agree all the same; see `accuracy.confirm`.
+        # Unsettled agents may agree all the same; see `verdict.confirm`.
         tolerance, magnitude = self.choices.tolerance, self.parameters.magnitude
         if self.rounding_matters(magnitude):
             what = f"could not confirm that they agree within {tolerance:g}"
