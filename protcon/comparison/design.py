@@ -166,10 +166,7 @@ def _varied_name(given: object, protocols: Sequence[str]) -> str:
 def _option(name: str, given: Any) -> Any:
     """An option's value, checked. A rule is loaded once, so that all runs have the same code."""
     value = kinds.checked(name, _KINDS[name], given)
-    value = load_protocol(value) if name == "protocol" else value
-    # A scenario marks those of its defaults that follow other options, and they must stay marked.
-    marked = type(value) in (str, float) and isinstance(given, type(value)) and given == value
-    return given if marked else value
+    return load_protocol(value) if name == "protocol" else value
 
 
 def _setting(name: str, given: Any, protocols: Sequence[str]) -> Any:

@@ -18,7 +18,7 @@ from protcon.comparison.measures import Measures, measure
 from protcon.comparison.tables import Comparison, Run, shown, write_csv
 from protcon.report.destination import replacing
 from protcon.scenarios.options import overridden
-from protcon.scenarios.scenario import Scenario
+from protcon.scenarios.scenario import Scenario, options_of
 from protcon_core.errors import InputError, ProtconError
 
 Say = Callable[[str], None]
@@ -55,7 +55,7 @@ def fixed_options(scenario: api.ScenarioLike, options: Mapping[str, Any]) -> dic
             f"a scenario is a protcon.Scenario or a file, not a {type(scenario).__name__}. "
             "Pass what to vary as vary=..., and a graph as graph=..."
         )
-    base = vars(scenario) if isinstance(scenario, Scenario) else scenario or {}
+    base = options_of(scenario) if isinstance(scenario, Scenario) else scenario or {}
     return overridden(base, options, fields(Scenario))
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from protcon.scenarios.options import FORMAT, overridden
-from protcon.scenarios.scenario import Scenario
+from protcon.scenarios.scenario import Scenario, options_of
 from protcon_core.errors import InputError
 
 _NEWER = {
@@ -25,7 +25,9 @@ def make_scenario(
             f"a scenario is a protcon.Scenario or a file, not a {type(base).__name__}. "
             "Pass a graph as graph=..."
         )
-    options = vars(base) if isinstance(base, Scenario) else {} if base is None else base
+    options = options_of(base) if isinstance(base, Scenario) else base
+    if options is None:
+        options = {}
     return Scenario(**overridden(options, overrides, fields(Scenario)))
 
 

@@ -1,36 +1,49 @@
-"""The scenario: every option once, for the command line, for scenario files and for Python."""
+"""The scenario: one set of options for the command line, for scenario files and for Python."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, InitVar, dataclass, fields
 from typing import Any
 
 from protcon.scenarios import kinds
+from protcon.scenarios.defaults import is_unchosen, unchosen
+from protcon.scenarios.groups import (
+    TRACK_PERIOD,
+    ClockOptions,
+    MemberOptions,
+    NetworkOptions,
+    PrivacyOptions,
+    ProtocolOptions,
+    ReadingOptions,
+    RecordOptions,
+    ValueOptions,
+)
 from protcon.scenarios.options import RIVALS, overridden
 from protcon_core.errors import InputError
-from protcon_core.limits import MAX_AGENTS, MAX_DIM, MAX_TICKS, MAX_WINDOW
-from protcon_core.parameters import GUARDS, MODES
-from protcon_core.planning.weights import WEIGHTS
 from protcon_core.protocols import PROTOCOLS, require_mode
 
-TRACK_PERIOD = 0.05
+LEADING_OPTIONS = frozenset({"series", "mode", "blind", "quorum", "events", "round_timeout"})
+"""The options that other options' defaults follow; see `Scenario._settle_defaults`."""
 
 
-class _UnchosenWord(str):
-    """A default that follows other options, and so is settled anew when one of them changes."""
+class _Itself:
+    """An attribute that reads as the instance that it is read from, and as None on the class."""
+
+    def __get__(self, instance: object, owner: type) -> object:
+        return instance
 
 
-class _UnchosenNumber(float):
-    """The same for a number."""
-
-
-def _option(kind: kinds.Kind, metavar: str, words: str, default: Any = None) -> Any:
-    """A field with its check and its help. For a flag, `metavar` is its opposite's name or ""."""
-    return field(default=default, metadata={"kind": kind, "metavar": metavar, "help": words})
-
-
+# A dataclass takes its fields from the last base first, so --help begins with the network.
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Scenario:
+class Scenario(
+    RecordOptions,
+    ReadingOptions,
+    MemberOptions,
+    PrivacyOptions,
+    ClockOptions,
+    ProtocolOptions,
+    ValueOptions,
+    NetworkOptions,
+):
     """What to run. The fields are the command-line options; see docs/scenarios.md.
 
     In Python, `graph` may also be a networkx graph; `matrix` an array; and `values` an array with
@@ -38,246 +51,53 @@ class Scenario:
     stand for any table.
     """
 
-    graph: Any = _option(
-        kinds.source,
-        "G",
-        "Who talks to whom: a file, or paper, ring:N, directed-ring:N, path:N, star:N, complete:N, "
-        "grid:RxC, random:N:P, geometric:N:R or small-world:N:K:P. "
-        "Without it: the paper's experiment.",
-    )
-    directed: bool | None = _option(
-        kinds.flag,
-        "undirected",
-        "For a graph file that does not say. A row 'a b' then means that a sends to b.",
-    )
-    positions: Any = _option(
-        kinds.source, "FILE", "Agents' positions, in place of a graph. Needs --radius."
-    )
-    radius: float | str | None = _option(
-        kinds.distance,
-        "R",
-        "Link agents within R of each other. 250m or 3km measures latitude and longitude on the "
-        "globe.",
-    )
-    matrix: Any = _option(
-        kinds.source, "FILE", "The weight matrix L itself, one row a line, in place of a graph."
-    )
-    largest_component: bool = _option(
-        kinds.flag, "", "Keep the largest connected part, and say who is left out.", False
-    )
-    order: tuple[str, ...] | None = field(default=None, metadata={"kind": kinds.names})
-    """The agents' order, where it is not that of their ids. It has no command-line option."""
-    weights: str | None = _option(
-        kinds.one_of(WEIGHTS),
-        "W",
-        f"{', '.join(WEIGHTS)}. Default: metropolis, or balanced for a directed graph.",
-    )
-    values: Any = _option(
-        kinds.source,
-        "FILE",
-        "The private values, one row an agent: its id, then its coordinates. Without it they are "
-        "drawn from the range.",
-    )
-    missing: float | None = _option(
-        kinds.number(), "V", "The value of agents absent from --values."
-    )
-    range: tuple[float, float] | None = _option(
-        kinds.interval,
-        "LO HI",
-        "The public range of the values. Default: 4 6, or a round range that covers --values.",
-    )
-    dim: int | None = _option(kinds.whole(1, MAX_DIM), "D", "Coordinates in a value.")
-    seed: int = _option(
-        kinds.whole(0, 2**53), "N", "For drawn graphs, weights, values and drops; never keys.", 0
-    )
-    mode: str = _option(
-        kinds.one_of(MODES),
-        "MODE",
-        "agree on fixed values; track the mean of changing readings; or mix, one tick a step.",
-        _UnchosenWord("agree"),
-    )
-    series: Any = _option(
-        kinds.source,
-        "FILE",
-        "Readings to track: one row a step and one column an agent, or rows of time, id and "
-        "coordinates.",
-    )
-    hold: int = _option(kinds.whole(1, MAX_TICKS), "K", "Ticks in each step of --series.", 30)
-    events: Any = _option(
-        kinds.source,
-        "FILE",
-        "Changes during the run: rows of tick, join or leave, and agent; or of tick, link or "
-        "unlink, and two agents.",
-    )
-    counts: Any = _option(
-        kinds.source, "FILE", "A whole count for each agent, such as patients, to weight the mean."
-    )
-    protocol: Any = _option(
-        kinds.protocol,
-        "P",
-        f"{', '.join(PROTOCOLS)}, or your own as FILE.py:Class. With track, mix or --blind the "
-        "default is adaptive.",
-        _UnchosenWord("bicc"),
-    )
-    settings: Any = _option(
-        kinds.settings, "NAME=VALUE", "A setting of your own protocol. Repeat it for several."
-    )
-    bits: int | None = _option(
-        kinds.whole(1, 32),
-        "B",
-        "Bits a coordinate, 1 to 32. Default: 2 for adaptive; for bicc 16, or 4 over its need.",
-    )
-    budget: int | None = _option(
-        kinds.whole(1, 2**53), "BITS", "Bits a coordinate for all links together, each tick."
-    )
-    overhead: int = _option(
-        kinds.whole(0, 2**53), "BITS", "Bits of --budget that each message spends on headers.", 0
-    )
-    force: bool = _option(kinds.flag, "", "Run even with too few bits.", False)
-    tolerance: float = _option(
-        kinds.number(1e-200), "EPS", "Stop when all agree within EPS in every coordinate.", 1e-6
-    )
-    max_ticks: int | None = _option(
-        kinds.whole(1, MAX_TICKS), "K", "Give up after K ticks. Default: a few times the expected."
-    )
-    ticks: int | None = _option(kinds.whole(1, MAX_TICKS), "K", "Run exactly K ticks instead.")
-    window: int | None = _option(
-        kinds.whole(1, MAX_WINDOW),
-        "W",
-        "Ticks between reports to the coordinator; 1 is lock-step. Default: up to 1,024.",
-    )
-    period: float = _option(
-        kinds.number(0, 86_400),
-        "SECONDS",
-        f"Time from tick to tick. Default: none; in track {TRACK_PERIOD}, except with --series.",
-        _UnchosenNumber(0.0),
-    )
-    link_rate: float | str | None = _option(
-        kinds.bit_rate, "RATE", "Each node's sending limit, headers included: 9.6kbit, 10mbit."
-    )
-    intercept: Any = _option(
-        kinds.catch_rates,
-        "GAMMA",
-        "Start eavesdroppers that catch each frame with this probability; 0 for none. "
-        "0.5,3=0.9 gives agent 3's another.",
-    )
-    burst: float | None = _option(
-        kinds.number(1, 1e9), "FRAMES", "Eavesdroppers miss frames in runs of this mean length."
-    )
-    trials: int = _option(
-        kinds.whole(1, 100_000), "N", "In simulate, score eavesdroppers over N sets of drops.", 1
-    )
-    guard: str = _option(
-        kinds.one_of(GUARDS),
-        "G",
-        "none; mask, against listeners that lose frames; or curve, against any outside listener.",
-        "none",
-    )
-    mask_gamma: float = _option(
-        kinds.number(1e-6, 0.999999),
-        "GAMMA",
-        "The best catch rate that mask must hold against.",
-        0.9,
-    )
-    mask_risk: float = _option(
-        kinds.number(1e-100, 0.5), "P", "The accepted chance that it gets any agent's key.", 1e-6
-    )
-    blind: bool = _option(
-        kinds.flag, "", "Hide each value from the other agents, and from every listener.", False
-    )
-    partners: int | None = _option(
-        kinds.whole(1, MAX_AGENTS),
-        "K",
-        "With --blind, how many agents each shares a secret with. Default: all, up to 32.",
-    )
-    min_agents: int = _option(
-        kinds.whole(2, MAX_AGENTS), "N", "Refuse a blind round among fewer agents than this.", 3
-    )
-    coalition: Sequence[Any] | None = _option(
-        kinds.ids,
-        "ID,ID…",
-        "In simulate: these agents pool all that they know. Whose values can they work out?",
-    )
-    quorum: int | None = _option(
-        kinds.whole(1, MAX_AGENTS),
-        "N",
-        "Start once N agents have joined. From then on any may join, leave, die or return.",
-    )
-    round_timeout: float | None = _option(
-        kinds.number(0, 1e7),
-        "SECONDS",
-        "In agree, go ahead without those who have given no value this long after the first.",
-    )
-    on_loss: str = _option(
-        kinds.one_of(("fail", "continue")),
-        "A",
-        "When an agent is lost: fail, or continue with the survivors. Track's default is continue.",
-        _UnchosenWord("fail"),
-    )
-    timeout: float = _option(
-        kinds.number(0.5, 1e7), "SECONDS", "A node that is silent this long is lost.", 30.0
-    )
-    encoding: str | None = _option(kinds.text, "NAME", "The files' encoding, such as cp1252.")
-    decimal: str | None = _option(
-        kinds.one_of(("point", "comma")), "MARK", "point or comma, for files that could be either."
-    )
-    header: bool | None = _option(
-        kinds.flag, "no-header", "Whether a first row that could be data is a header."
-    )
-    ids: bool | None = _option(kinds.flag, "no-ids", "Whether values and positions come with ids.")
-    layout: str | None = _option(
-        kinds.one_of(("rows", "columns")), "WAY", "Whether a table has agents in rows or columns."
-    )
-    ends: Sequence[str | int] | None = _option(
-        kinds.column_pair, "A B", "The columns that hold a link's ends, by name or number from 1."
-    )
-    id_column: str | int | None = _option(
-        kinds.column, "C", "The column that holds the agents' ids, by name or number from 1."
-    )
-    columns: Sequence[str | int] | None = _option(
-        kinds.columns, "C[,C…]", "The columns that hold the numbers, by name or number from 1."
-    )
-    out: str | os.PathLike[str] | None = _option(
-        kinds.text, "DIR", "A new or empty folder for the records."
-    )
+    _original: InitVar[Any] = _Itself()
+    """`dataclasses.replace` passes on every attribute, and by this one the scenario it copies."""
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _original: "Scenario | None") -> None:
         for spec in fields(self):
-            value = getattr(self, spec.name)
-            if isinstance(value, _UnchosenWord | _UnchosenNumber):
-                value = None
-            if value is not None:
-                value = kinds.checked(spec.name, spec.metadata["kind"], value)
-            object.__setattr__(self, spec.name, spec.default if value is None else value)
-        for group in RIVALS:
-            given = [f"--{n.replace('_', '-')}" for n in group if getattr(self, n) is not None]
-            if len(given) > 1:
-                raise InputError(f"{' and '.join(given)} cannot go together. Give one of them.")
-        if (self.positions is None) != (self.radius is None):
-            raise InputError("--positions and --radius go together. Give both.")
-        if self.matrix is not None and self.weights not in (None, "file"):
-            raise InputError("--matrix gives the weights itself, so leave out --weights.")
+            value = _option_value(spec, getattr(self, spec.name), _original)
+            object.__setattr__(self, spec.name, value)
+        self._require_no_rivals()
+        self._check_network()
         self._settle_defaults()
         self._require_a_fitting_mode()
+        self._check_values()
+        self._check_privacy()
+        self._require_fitting_changes()
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], **overrides: Any) -> "Scenario":
+        """Read a TOML scenario. Its paths count from its own folder."""
+        return cls(**overridden(path, overrides, fields(cls)))
+
+    @property
+    def _members_may_change(self) -> bool:
+        return self.quorum is not None or self.events is not None
+
+    def _require_no_rivals(self) -> None:
+        for rivals in RIVALS:
+            given = [f"--{n.replace('_', '-')}" for n in rivals if getattr(self, n) is not None]
+            if len(given) > 1:
+                raise InputError(f"{' and '.join(given)} cannot go together. Give one of them.")
 
     def _settle_defaults(self) -> None:
-        def settle(name: str, value: str | float) -> None:
-            if isinstance(getattr(self, name), _UnchosenWord | _UnchosenNumber):
-                marked = _UnchosenWord(value) if isinstance(value, str) else _UnchosenNumber(value)
-                object.__setattr__(self, name, marked)
-
+        """Every option that is looked at here belongs in `LEADING_OPTIONS`."""
         if self.series is not None:
-            settle("mode", "track")
+            self._settle("mode", "track")
         if self.mode != "agree" or self.blind:
-            settle("protocol", "adaptive")
-        changes = self.quorum or self.events is not None or self.round_timeout is not None
-        if self.mode == "track" or changes:
-            settle("on_loss", "continue")
+            self._settle("protocol", "adaptive")
+        if self.mode == "track" or self._members_may_change or self.round_timeout is not None:
+            self._settle("on_loss", "continue")
         if self.mode == "track" and self.series is None:
-            settle("period", TRACK_PERIOD)
+            self._settle("period", TRACK_PERIOD)
+
+    def _settle(self, name: str, default: str | float) -> None:
+        if is_unchosen(getattr(self, name)):
+            object.__setattr__(self, name, unchosen(default))
 
     def _require_a_fitting_mode(self) -> None:
-        mode, has_series = self.mode, self.series is not None
+        mode = self.mode
         if self.blind and mode != "agree":
             raise InputError(
                 f"--blind cannot go with --mode {mode}: changing values would show through a "
@@ -285,30 +105,45 @@ class Scenario:
             )
         if self.protocol in PROTOCOLS:
             require_mode(self.protocol, mode)
-        changes = self.quorum or self.events is not None
-        for is_wrong, words in (
-            (has_series and mode != "track", f"--series is tracked, so leave out --mode {mode}"),
-            (has_series and self.ticks, "--series and --hold set the ticks, so leave out --ticks"),
-            (self.counts is not None and mode != "agree", "--counts needs --mode agree"),
-            (
-                self.round_timeout is not None and mode != "agree",
-                f"--round-timeout needs --mode agree: {mode} has no rounds. See --quorum",
-            ),
-            (self.partners and not self.blind, "--partners needs --blind"),
-            (
-                changes and self.on_loss == "fail",
-                "with --quorum or --events agents may leave, so leave out --on-loss fail",
-            ),
-            (
-                self.coalition is not None and (mode != "agree" or self.events is not None),
-                "--coalition examines one round of agree, so it cannot go with --events, "
-                "--series or another --mode. It would read every stream: see the threat model",
-            ),
-        ):
-            if is_wrong:
-                raise InputError(f"{words}.")
+        if self.round_timeout is not None and mode != "agree":
+            raise InputError(
+                f"--round-timeout needs --mode agree: {mode} has no rounds. See --quorum."
+            )
 
-    @classmethod
-    def from_file(cls, path: str | os.PathLike[str], **overrides: Any) -> "Scenario":
-        """Read a TOML scenario. Its paths count from its own folder."""
-        return cls(**overridden(path, overrides, fields(cls)))
+    def _require_fitting_changes(self) -> None:
+        """Refuse what cannot go with changing values or members."""
+        if self.series is not None and self.ticks is not None:
+            raise InputError("--series and --hold set the ticks, so leave out --ticks.")
+        if self._members_may_change and self.on_loss == "fail":
+            raise InputError(
+                "with --quorum or --events agents may leave, so leave out --on-loss fail."
+            )
+        is_one_round = self.mode == "agree" and self.events is None
+        if self.coalition is not None and not is_one_round:
+            raise InputError(
+                "--coalition examines one round of agree, so it cannot go with --events, "
+                "--series or another --mode. It would read every stream: see the threat model."
+            )
+
+
+def options_of(scenario: Scenario) -> dict[str, Any]:
+    """The options that make this scenario again, without the defaults that it settled itself."""
+    return {name: value for name, value in vars(scenario).items() if not is_unchosen(value)}
+
+
+def _option_value(spec: Field[Any], passed: Any, original: Scenario | None) -> Any:
+    """What a scenario holds for an argument. Checking a given value also takes any mark off it."""
+    if _was_given(spec, passed, original):
+        return kinds.checked(spec.name, spec.metadata["kind"], passed)
+    if is_unchosen(spec.default):
+        return unchosen(spec.default)
+    return spec.default
+
+
+def _was_given(spec: Field[Any], passed: Any, original: Scenario | None) -> bool:
+    """A marked default was given like any other value, if it was read from another scenario."""
+    if not is_unchosen(passed):
+        return passed is not None
+    was_left_out = passed is spec.default
+    was_carried_over = original is not None and passed is getattr(original, spec.name)
+    return not (was_left_out or was_carried_over)

@@ -1,0 +1,290 @@
+"""Every option once, with its kind, its help and its default, in groups by what it governs.
+
+A group checks that its own options fit together. `Scenario` joins the groups and checks the rest.
+"""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from protcon.scenarios import kinds
+from protcon.scenarios.defaults import unchosen
+from protcon_core.errors import InputError
+from protcon_core.limits import MAX_AGENTS, MAX_DIM, MAX_TICKS, MAX_WINDOW
+from protcon_core.parameters import GUARDS, MODES
+from protcon_core.planning.weights import WEIGHTS
+from protcon_core.protocols import PROTOCOLS
+
+TRACK_PERIOD = 0.05
+
+
+def _option(kind: kinds.Kind, metavar: str, words: str, default: Any = None) -> Any:
+    """A field with its check and its help. For a flag, `metavar` is its opposite's name or ""."""
+    return field(default=default, metadata={"kind": kind, "metavar": metavar, "help": words})
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NetworkOptions:
+    """Who talks to whom, and with what weights."""
+
+    graph: Any = _option(
+        kinds.source,
+        "G",
+        "Who talks to whom: a file, or paper, ring:N, directed-ring:N, path:N, star:N, complete:N, "
+        "grid:RxC, random:N:P, geometric:N:R or small-world:N:K:P. "
+        "Without it: the paper's experiment.",
+    )
+    directed: bool | None = _option(
+        kinds.flag,
+        "undirected",
+        "For a graph file that does not say. A row 'a b' then means that a sends to b.",
+    )
+    positions: Any = _option(
+        kinds.source, "FILE", "Agents' positions, in place of a graph. Needs --radius."
+    )
+    radius: float | str | None = _option(
+        kinds.distance,
+        "R",
+        "Link agents within R of each other. 250m or 3km measures latitude and longitude on the "
+        "globe.",
+    )
+    matrix: Any = _option(
+        kinds.source, "FILE", "The weight matrix L itself, one row a line, in place of a graph."
+    )
+    largest_component: bool = _option(
+        kinds.flag, "", "Keep the largest connected part, and say who is left out.", False
+    )
+    order: tuple[str, ...] | None = field(default=None, metadata={"kind": kinds.names})
+    """The agents' order, where it is not that of their ids. It has no command-line option."""
+    weights: str | None = _option(
+        kinds.one_of(WEIGHTS),
+        "W",
+        f"{', '.join(WEIGHTS)}. Default: metropolis, or balanced for a directed graph.",
+    )
+
+    def _check_network(self) -> None:
+        if (self.positions is None) != (self.radius is None):
+            raise InputError("--positions and --radius go together. Give both.")
+        if self.matrix is not None and self.weights not in (None, "file"):
+            raise InputError("--matrix gives the weights itself, so leave out --weights.")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ValueOptions:
+    """What the agents hold, and what changes during the run."""
+
+    values: Any = _option(
+        kinds.source,
+        "FILE",
+        "The private values, one row an agent: its id, then its coordinates. Without it they are "
+        "drawn from the range.",
+    )
+    missing: float | None = _option(
+        kinds.number(), "V", "The value of agents absent from --values."
+    )
+    range: tuple[float, float] | None = _option(
+        kinds.interval,
+        "LO HI",
+        "The public range of the values. Default: 4 6, or a round range that covers --values.",
+    )
+    dim: int | None = _option(kinds.whole(1, MAX_DIM), "D", "Coordinates in a value.")
+    seed: int = _option(
+        kinds.whole(0, 2**53), "N", "For drawn graphs, weights, values and drops; never keys.", 0
+    )
+    mode: str = _option(
+        kinds.one_of(MODES),
+        "MODE",
+        "agree on fixed values; track the mean of changing readings; or mix, one tick a step.",
+        unchosen("agree"),
+    )
+    series: Any = _option(
+        kinds.source,
+        "FILE",
+        "Readings to track: one row a step and one column an agent, or rows of time, id and "
+        "coordinates.",
+    )
+    hold: int = _option(kinds.whole(1, MAX_TICKS), "K", "Ticks in each step of --series.", 30)
+    events: Any = _option(
+        kinds.source,
+        "FILE",
+        "Changes during the run: rows of tick, join or leave, and agent; or of tick, link or "
+        "unlink, and two agents.",
+    )
+    counts: Any = _option(
+        kinds.source, "FILE", "A whole count for each agent, such as patients, to weight the mean."
+    )
+
+    def _check_values(self) -> None:
+        if self.series is not None and self.mode != "track":
+            raise InputError(f"--series is tracked, so leave out --mode {self.mode}.")
+        if self.counts is not None and self.mode != "agree":
+            raise InputError("--counts needs --mode agree.")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ProtocolOptions:
+    """What the agents send, and when they stop."""
+
+    protocol: Any = _option(
+        kinds.protocol,
+        "P",
+        f"{', '.join(PROTOCOLS)}, or your own as FILE.py:Class. With track, mix or --blind the "
+        "default is adaptive.",
+        unchosen("bicc"),
+    )
+    settings: Any = _option(
+        kinds.settings, "NAME=VALUE", "A setting of your own protocol. Repeat it for several."
+    )
+    bits: int | None = _option(
+        kinds.whole(1, 32),
+        "B",
+        "Bits a coordinate, 1 to 32. Default: 2 for adaptive; for bicc 16, or 4 over its need.",
+    )
+    budget: int | None = _option(
+        kinds.whole(1, 2**53), "BITS", "Bits a coordinate for all links together, each tick."
+    )
+    overhead: int = _option(
+        kinds.whole(0, 2**53), "BITS", "Bits of --budget that each message spends on headers.", 0
+    )
+    force: bool = _option(kinds.flag, "", "Run even with too few bits.", False)
+    tolerance: float = _option(
+        kinds.number(1e-200), "EPS", "Stop when all agree within EPS in every coordinate.", 1e-6
+    )
+    max_ticks: int | None = _option(
+        kinds.whole(1, MAX_TICKS), "K", "Give up after K ticks. Default: a few times the expected."
+    )
+    ticks: int | None = _option(kinds.whole(1, MAX_TICKS), "K", "Run exactly K ticks instead.")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ClockOptions:
+    """The pace of the ticks and of the links."""
+
+    window: int | None = _option(
+        kinds.whole(1, MAX_WINDOW),
+        "W",
+        "Ticks between reports to the coordinator; 1 is lock-step. Default: up to 1,024.",
+    )
+    period: float = _option(
+        kinds.number(0, 86_400),
+        "SECONDS",
+        f"Time from tick to tick. Default: none; in track {TRACK_PERIOD}, except with --series.",
+        unchosen(0.0),
+    )
+    link_rate: float | str | None = _option(
+        kinds.bit_rate, "RATE", "Each node's sending limit, headers included: 9.6kbit, 10mbit."
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PrivacyOptions:
+    """Who listens, and what is hidden from whom."""
+
+    intercept: Any = _option(
+        kinds.catch_rates,
+        "GAMMA",
+        "Start eavesdroppers that catch each frame with this probability; 0 for none. "
+        "0.5,3=0.9 gives agent 3's another.",
+    )
+    burst: float | None = _option(
+        kinds.number(1, 1e9), "FRAMES", "Eavesdroppers miss frames in runs of this mean length."
+    )
+    trials: int = _option(
+        kinds.whole(1, 100_000), "N", "In simulate, score eavesdroppers over N sets of drops.", 1
+    )
+    guard: str = _option(
+        kinds.one_of(GUARDS),
+        "G",
+        "none; mask, against listeners that lose frames; or curve, against any outside listener.",
+        "none",
+    )
+    mask_gamma: float = _option(
+        kinds.number(1e-6, 0.999999),
+        "GAMMA",
+        "The best catch rate that mask must hold against.",
+        0.9,
+    )
+    mask_risk: float = _option(
+        kinds.number(1e-100, 0.5), "P", "The accepted chance that it gets any agent's key.", 1e-6
+    )
+    blind: bool = _option(
+        kinds.flag, "", "Hide each value from the other agents, and from every listener.", False
+    )
+    partners: int | None = _option(
+        kinds.whole(1, MAX_AGENTS),
+        "K",
+        "With --blind, how many agents each shares a secret with. Default: all, up to 32.",
+    )
+    min_agents: int = _option(
+        kinds.whole(2, MAX_AGENTS), "N", "Refuse a blind round among fewer agents than this.", 3
+    )
+    coalition: Sequence[Any] | None = _option(
+        kinds.ids,
+        "ID,ID…",
+        "In simulate: these agents pool all that they know. Whose values can they work out?",
+    )
+
+    def _check_privacy(self) -> None:
+        if self.partners is not None and not self.blind:
+            raise InputError("--partners needs --blind.")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MemberOptions:
+    """Who is waited for, and what follows when an agent is lost."""
+
+    quorum: int | None = _option(
+        kinds.whole(1, MAX_AGENTS),
+        "N",
+        "Start once N agents have joined. From then on any may join, leave, die or return.",
+    )
+    round_timeout: float | None = _option(
+        kinds.number(0, 1e7),
+        "SECONDS",
+        "In agree, go ahead without those who have given no value this long after the first.",
+    )
+    on_loss: str = _option(
+        kinds.one_of(("fail", "continue")),
+        "A",
+        "When an agent is lost: fail, or continue with the survivors. Track's default is continue.",
+        unchosen("fail"),
+    )
+    timeout: float = _option(
+        kinds.number(0.5, 1e7), "SECONDS", "A node that is silent this long is lost.", 30.0
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ReadingOptions:
+    """How to read a file that could be read in several ways."""
+
+    encoding: str | None = _option(kinds.text, "NAME", "The files' encoding, such as cp1252.")
+    decimal: str | None = _option(
+        kinds.one_of(("point", "comma")), "MARK", "point or comma, for files that could be either."
+    )
+    header: bool | None = _option(
+        kinds.flag, "no-header", "Whether a first row that could be data is a header."
+    )
+    ids: bool | None = _option(kinds.flag, "no-ids", "Whether values and positions come with ids.")
+    layout: str | None = _option(
+        kinds.one_of(("rows", "columns")), "WAY", "Whether a table has agents in rows or columns."
+    )
+    ends: Sequence[str | int] | None = _option(
+        kinds.column_pair, "A B", "The columns that hold a link's ends, by name or number from 1."
+    )
+    id_column: str | int | None = _option(
+        kinds.column, "C", "The column that holds the agents' ids, by name or number from 1."
+    )
+    columns: Sequence[str | int] | None = _option(
+        kinds.columns, "C[,C…]", "The columns that hold the numbers, by name or number from 1."
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RecordOptions:
+    """Where a run's records go."""
+
+    out: str | os.PathLike[str] | None = _option(
+        kinds.text, "DIR", "A new or empty folder for the records."
+    )
