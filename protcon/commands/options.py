@@ -59,7 +59,8 @@ def _option(spec: Field[Any], **extra: Any) -> Callable[[Command], Command]:
         return click.option(flags, spec.name, is_flag=True, default=None, help=words, **extra)
     if spec.metadata["kind"] is kinds.settings:
         return click.option("--set", spec.name, metavar=metavar, multiple=True, help=words, **extra)
-    if spec.default:
+    help_states_default = "Default:" in words
+    if spec.default and not help_states_default:
         shown = f"{spec.default:g}" if isinstance(spec.default, float) else spec.default
         words += f" Default: {shown}."
     nargs = len(metavar.split())

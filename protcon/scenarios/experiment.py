@@ -13,6 +13,7 @@ from protcon.inputs.source import Hints
 from protcon.inputs.values import load_counts
 from protcon.progress import Observer
 from protcon.records.trajectory import recorded_coordinates
+from protcon.scenarios.defaults import is_unchosen
 from protcon.scenarios.scenario import Scenario
 from protcon.scenarios.stages import first_readings, make_stages
 from protcon.scenarios.topology import load_graph
@@ -22,7 +23,14 @@ from protcon_core.blinding.grid import require_inside
 from protcon_core.errors import InputError, listing
 from protcon_core.graph import Graph
 from protcon_core.limits import MAX_NUMBERS, MAX_TICKS
-from protcon_core.membership.partition import Partition, Planner, ValueKind, founding_plan
+from protcon_core.membership.least_members import require_enough
+from protcon_core.membership.partition import (
+    Partition,
+    Planner,
+    ValueKind,
+    founding_plan,
+    strong_parts,
+)
 from protcon_core.membership.policy import NO_END, RunPolicy, Stage
 from protcon_core.planning.plan import PAPER_RANGE, Choices, Plan
 from protcon_core.planning.weights import default_weights
@@ -86,10 +94,28 @@ class Experiment:
         return self.policy.live or len(self.stages) > 1 or self.first.graph != self.plan.graph
 
     def partition(self, stage: Stage) -> Partition:
-        cast, graph = stage.cast or frozenset(), stage.graph
-        if len(cast) < len(graph.agents):
-            graph = graph.in_order([agent for agent in graph.agents if agent in cast])
-        return self._planner.partition(graph, self.kind)
+        return self._planner.partition(_graph_of_those_present(stage), self.kind)
+
+    def require_enough_members(self) -> None:
+        """Refuse a run in which some stage would take a mean among too few agents.
+
+        This is for a simulation or a cluster, whose stages are all that will happen. A coordinator
+        by itself may be given more links later.
+        """
+        least = self.policy.least_members
+        if least == 1:
+            return
+        for stage in self.stages:
+            if not stage.cast:
+                continue
+            parts = strong_parts(_graph_of_those_present(stage))
+            smallest = min(parts, key=len)
+            try:
+                require_enough(len(smallest), least, blind=self.policy.blind)
+            except InputError as error:
+                raise InputError(
+                    f"{error}\nFrom tick {stage.start:,}, that round is among {listing(smallest)}."
+                ) from None
 
     @cached_property
     def first(self) -> Partition:
@@ -136,6 +162,14 @@ class Experiment:
         return Planner(self.plan, self.policy)
 
 
+def _graph_of_those_present(stage: Stage) -> Graph:
+    graph = stage.graph
+    cast = stage.cast or frozenset()
+    if len(cast) == len(graph.agents):
+        return graph
+    return graph.in_order([agent for agent in graph.agents if agent in cast])
+
+
 def prepare(scenario: Scenario, observer: Observer) -> Experiment:
     """Resolve a scenario, and pass its notes on: how a file was read may explain a refusal."""
     notes: list[str] = []
@@ -156,6 +190,8 @@ def _resolve(scenario: Scenario, notes: list[str]) -> Experiment:
     protocol = policy.rule or load_protocol(scenario.protocol)
     topology = load_graph(scenario, hints, notes, connected=not policy.open)
     graph, agents = topology.graph, topology.graph.agents
+    if policy.min_agents is not None:
+        require_enough(len(agents), policy.min_agents, blind=policy.blind)
     try:
         values, titles = load_values(scenario, topology, hints, notes)
         series = load_readings(scenario, topology, hints, notes)
@@ -212,7 +248,7 @@ def _policy(scenario: Scenario) -> RunPolicy:
         settings=settings_text(protocol, scenario.settings or {}),
         blind=scenario.blind,
         partners=scenario.partners,
-        min_agents=scenario.min_agents,
+        min_agents=None if is_unchosen(scenario.min_agents) else scenario.min_agents,
     )
 
 

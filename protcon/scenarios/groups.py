@@ -12,6 +12,7 @@ from protcon.scenarios import kinds
 from protcon.scenarios.defaults import unchosen
 from protcon_core.errors import InputError
 from protcon_core.limits import MAX_AGENTS, MAX_DIM, MAX_TICKS, MAX_WINDOW
+from protcon_core.membership.least_members import LEAST_BLIND_MEMBERS
 from protcon_core.parameters import GUARDS, MODES
 from protcon_core.planning.weights import WEIGHTS
 from protcon_core.protocols import PROTOCOLS
@@ -217,7 +218,11 @@ class PrivacyOptions:
         "With --blind, how many agents each shares a secret with. Default: all, up to 32.",
     )
     min_agents: int = _option(
-        kinds.whole(2, MAX_AGENTS), "N", "Refuse a blind round among fewer agents than this.", 3
+        kinds.whole(1, MAX_AGENTS),
+        "N",
+        "Take no mean among fewer agents than this. Default: "
+        f"{LEAST_BLIND_MEMBERS} with --blind, otherwise none.",
+        unchosen(LEAST_BLIND_MEMBERS),
     )
     coalition: Sequence[Any] | None = _option(
         kinds.ids,
@@ -228,6 +233,11 @@ class PrivacyOptions:
     def _check_privacy(self) -> None:
         if self.partners is not None and not self.blind:
             raise InputError("--partners needs --blind.")
+        if self.blind and self.min_agents < 2:
+            raise InputError(
+                f"--min-agents is {self.min_agents}, but must be at least 2 with --blind: "
+                "the mean of one agent is its value."
+            )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -39,6 +39,8 @@ def save_scenario(folder: Path, experiment: Experiment, values: Floats | None) -
         }
     if policy.blind:
         options |= {"blind": True, "partners": policy.partners, "min_agents": policy.least_members}
+    else:
+        options["min_agents"] = policy.min_agents
     # Where each round chooses its own bits and window, those of one plan must not be fixed.
     if not (policy.newer_feature() or experiment.whole.grids):
         bits = parameters.bits if plan.protocol.quantized else None
