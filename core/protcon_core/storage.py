@@ -19,6 +19,8 @@ R = TypeVar("R")
 
 _LOCK_IS_HELD = (errno.EWOULDBLOCK, errno.EACCES)
 """The second is what a file system says that passes locks on to a server, such as SMB."""
+_NO_FULL_SYNC = (errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL, errno.ENOTTY, errno.ENOSYS)
+"""The ways in which a file system says that it has no F_FULLFSYNC."""
 
 
 class StateFile(Generic[R]):
@@ -77,7 +79,7 @@ class StateFile(Generic[R]):
                 file.write(zlib.crc32(body).to_bytes(4))
                 file.write(body)
                 file.flush()
-                os.fsync(file.fileno())
+                sync_to_disk(file.fileno())
             draft.replace(self.path)
             _sync_folder(self.path.parent)
         except OSError as error:
@@ -91,6 +93,24 @@ class StateFile(Generic[R]):
         os.close(self._lock)
 
 
+def sync_to_disk(descriptor: int) -> None:
+    """Return once a file or a folder would survive a power loss.
+
+    On macOS fsync stops at the drive's cache, and only F_FULLFSYNC goes on to the disk. Where a
+    file system refuses that, fsync is the best there is. Any other error is a failure to save.
+    """
+    full_sync = getattr(fcntl, "F_FULLFSYNC", None)
+    if full_sync is None:
+        os.fsync(descriptor)
+        return
+    try:
+        fcntl.fcntl(descriptor, full_sync)
+    except OSError as error:
+        if error.errno not in _NO_FULL_SYNC:
+            raise
+        os.fsync(descriptor)
+
+
 def create_once(path: Path, content: bytes) -> None:
     """Make a file that only its owner can read, unless another process is first.
 
@@ -101,7 +121,7 @@ def create_once(path: Path, content: bytes) -> None:
         with os.fdopen(descriptor, "wb") as file:
             file.write(content)
             file.flush()
-            os.fsync(descriptor)
+            sync_to_disk(descriptor)
         try:
             os.link(draft, path)
         except FileExistsError:
@@ -129,7 +149,7 @@ def _sync_folder(path: Path) -> None:
     """Put a folder's names on disk, where the file system has a way to."""
     folder = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(folder)
+        sync_to_disk(folder)
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.ENOTSUP):
             raise

@@ -15,6 +15,7 @@ from typing import Any
 from protcon.comparison.measures import FIGURES, LEAK, POINT, Measures
 from protcon.records.folder import new_folder
 from protcon_core.errors import InputError, listing
+from protcon_core.storage import sync_to_disk
 
 FORMAT = 1
 NAME = "comparison.jsonl"
@@ -89,7 +90,7 @@ class ComparisonJournal:
     def _append(self, entry: Mapping[str, Any]) -> None:
         self._file.write(json.dumps(entry, allow_nan=False).encode() + b"\n")
         self._file.flush()
-        os.fsync(self._file.fileno())
+        sync_to_disk(self._file.fileno())
 
 
 def _parsed(line: bytes) -> Any:
