@@ -43,8 +43,11 @@ def save_scenario(folder: Path, experiment: Experiment, values: Floats | None) -
         options["min_agents"] = policy.min_agents
     # Where each round chooses its own bits and window, those of one plan must not be fixed.
     if not (policy.newer_feature() or experiment.whole.grids):
-        bits = parameters.bits if plan.protocol.quantized else None
-        options |= {"bits": bits, "window": plan.window, "budget": None, "overhead": None}
+        options["window"] = plan.window
+        survivors_share_the_budget = choices.budget is not None and choices.on_loss == "continue"
+        if not survivors_share_the_budget:
+            bits = parameters.bits if plan.protocol.quantized else None
+            options |= {"bits": bits, "budget": None, "overhead": None}
     if values is not None:
         options |= _save_inputs(folder, experiment, values)
     write_scenario(folder / SCENARIO, options)
@@ -69,7 +72,7 @@ def _save_inputs(folder: Path, experiment: Experiment, values: Floats) -> dict[s
             for e in experiment.events
         ]
         (folder / EVENTS).write_text(json.dumps(rows) + "\n", encoding="utf-8")
-        options["events"] = EVENTS if rows else None
+        options["events"] = EVENTS
     if drops:
         options |= {"trials": scenario.trials, "burst": drops.burst, "intercept": drops.gamma}
     return options
