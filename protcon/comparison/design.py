@@ -12,8 +12,9 @@ from functools import cached_property
 from typing import Any
 
 from protcon.scenarios import kinds
+from protcon.scenarios.defaults import is_unchosen
 from protcon.scenarios.options import overridden
-from protcon.scenarios.scenario import Scenario
+from protcon.scenarios.scenario import LEADING_OPTIONS, Scenario
 from protcon_core.errors import InputError
 from protcon_core.protocols import PROTOCOLS
 from protcon_core.rules.loading import load_protocol
@@ -57,6 +58,18 @@ class Design:
     def size(self) -> int:
         """The rows of its table."""
         return len(self.combinations) * len(self.seeds)
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """For each option, the value that makes the same runs as leaving it out; or None."""
+        defaults: dict[str, Any] = {spec.name: spec.default for spec in fields(Scenario)}
+        named = self.fixed.keys() | self.varied.keys()
+        for name, default in defaults.items():
+            may_be_settled_otherwise = is_unchosen(default) and (named - {name}) & LEADING_OPTIONS
+            if may_be_settled_otherwise:
+                defaults[name] = None
+        # Left out, `min_agents` demands nothing of a run that is not blind.
+        return defaults | {"min_agents": None, "settings": {}}
 
     @cached_property
     def combinations(self) -> list[dict[str, Level]]:

@@ -61,8 +61,7 @@ def fixed_options(scenario: api.ScenarioLike, options: Mapping[str, Any]) -> dic
 
 def write_comparison(design: Design, out: Any, advance: Advance, say: Say) -> Comparison:
     """Run what the folder's journal lacks. With no `out`, the folder is a new one under runs/."""
-    defaults = {spec.name: spec.default for spec in fields(Scenario)}
-    defaults["settings"] = {}
+    defaults = design.defaults
     shared = {name: digest(value) for name, value in design.fixed.items()}
     shared = {name: each for name, each in shared.items() if each != digest(defaults[name])}
     shared |= {"vary": " ".join(sorted(design.varied)), "processes": str(design.processes)}
