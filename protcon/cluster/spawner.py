@@ -22,6 +22,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from protcon.cluster.children import Job, run_eavesdropper, run_node
+from protcon.logs import open_log
 from protcon.records.layout import RunFolder
 from protcon_core.blinding import keys
 from protcon_core.errors import ProtconError
@@ -105,10 +106,7 @@ def schedule_as_batch() -> None:
 def _child(job: Job, role: str, number: int) -> NoReturn:
     code = 1
     try:
-        flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND
-        log = os.open(RunFolder(Path(job.folder)).log(role, number), flags, 0o644)
-        os.dup2(log, 1)
-        os.dup2(log, 2)
+        _print_to(RunFolder(Path(job.folder)).log(role, number))
         print(f"{role} {job.agents[number] if role == 'node' else number}, pid {os.getpid()}")
         main_thread = threading.get_ident()
         _when_launcher_goes(lambda: signal.pthread_kill(main_thread, signal.SIGTERM))
@@ -122,6 +120,16 @@ def _child(job: Job, role: str, number: int) -> NoReturn:
         traceback.print_exc()
     finally:
         os._exit(code)
+
+
+def _print_to(path: Path) -> None:
+    """Send all that this process prints to its log, at once, since it ends without a flush."""
+    log = open_log(path)
+    log.reconfigure(write_through=True)
+    os.dup2(log.fileno(), 1)
+    os.dup2(log.fileno(), 2)
+    sys.stdout = log
+    sys.stderr = log
 
 
 def _when_launcher_goes(act: Callable[[], None]) -> None:

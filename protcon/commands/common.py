@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import json
+import os
 import signal
 import sys
 from collections.abc import Callable, Mapping
@@ -10,6 +11,7 @@ from typing import Any, NoReturn, ParamSpec
 
 import click
 
+from protcon.logs import protect_stderr
 from protcon_core.errors import InputError, ProtconError
 
 P = ParamSpec("P")
@@ -22,13 +24,25 @@ json_option = click.option(
 version_option = click.version_option(package_name="protcon", help="Show the version and exit.")
 
 
+class Program(click.Command):
+    """A command that a user starts. Its stderr is made safe before the options are even read."""
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        protect_stderr()
+        return super().main(*args, **kwargs)
+
+
+class ProgramGroup(Program, click.Group):
+    """A program that has subcommands."""
+
+
 def printable(text: str) -> str:
     """Text from files or the network, with nothing in it that a terminal would act on."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def say(text: str) -> None:
-    """A line for the user that is not the result."""
+    """A line for the user that is not the result. In a `Program` it never raises or hangs."""
     click.echo(printable(text), err=True)
 
 
@@ -64,9 +78,20 @@ def guarded(command: Callable[P, None]) -> Callable[P, None]:
         except BrokenPipeError:
             raise
         except OSError as error:
+            _discard_unwritable_result()
             _exit(1, f"{error.filename}: {error.strerror}." if error.filename else str(error))
 
     return run
+
+
+def _discard_unwritable_result() -> None:
+    """Python would try it again at exit, and turn the exit status into 120."""
+    if sys.stdout is None:
+        return
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _exit(status: int, message: str) -> NoReturn:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from protcon.commands.common import SETTINGS, conclude, json_option, version_option
+from protcon.commands.common import SETTINGS, Program, conclude, json_option, version_option
 from protcon.commands.display import watching
 from protcon.commands.options import with_scenario
 from protcon.coordinator import Service
@@ -20,7 +20,7 @@ from protcon.summaries import cost_rows, drift_rows, headline, privacy_rows, tab
 from protcon_core.errors import InputError, RunError
 
 
-@click.command(context_settings=SETTINGS)
+@click.command(cls=Program, context_settings=SETTINGS)
 @click.option(
     "--listen",
     metavar="HOST:PORT",

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
 from importlib.metadata import PackageNotFoundError, version
@@ -16,6 +15,7 @@ from protcon.comparison.digests import digest
 from protcon.comparison.journal import ComparisonJournal
 from protcon.comparison.measures import Measures, measure
 from protcon.comparison.tables import Comparison, Run, shown, write_csv
+from protcon.logs import safe_stderr
 from protcon.report.destination import replacing
 from protcon.scenarios.options import overridden
 from protcon.scenarios.scenario import Scenario, options_of
@@ -85,8 +85,8 @@ def progress(rows: int, say: Say) -> Iterator[Advance]:
     from rich import progress as bars
     from rich.console import Console
 
-    console = Console(stderr=True, highlight=False)
-    if not (console.is_jupyter or (sys.stderr and sys.stderr.isatty())):
+    console = Console(file=safe_stderr(), highlight=False)
+    if not (console.is_jupyter or console.file.isatty()):
         yield lambda done, what: say(f"{done:,} of {rows:,} done; {what}")
         return
     columns = bars.BarColumn(12), bars.MofNCompleteColumn(), bars.TimeElapsedColumn()
