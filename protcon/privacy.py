@@ -43,7 +43,7 @@ def _blind(figures: Mapping[str, Any]) -> str:
             f"The two agents learn {result}, and from that each other's value; a listener without "
             "the token learns neither."
         )
-    others = "all the others" if partners >= agents - 1 else f"all its {partners} partners"
+    others = "all the others" if partners >= agents - 1 else _all_its(partners)
     changes = (
         figures.get("lost")
         or figures.get("open")
@@ -56,3 +56,7 @@ def _blind(figures: Mapping[str, Any]) -> str:
         f"together{', the sums with and without that agent,' if changes else ''} or a coordinator "
         "that swaps keys."
     )
+
+
+def _all_its(partners: int) -> str:
+    return "its partner" if partners == 1 else f"all its {partners:,} partners"

@@ -9,6 +9,7 @@ from protcon.privacy import coalition_sentence, who_learns_what
 from protcon_core.arrays import Floats
 from protcon_core.errors import listing
 from protcon_core.planning.accuracy import drift_warning
+from protcon_core.words import counted
 
 if TYPE_CHECKING:
     from protcon.records.result import Result
@@ -76,7 +77,7 @@ def describe_plan(plan: Mapping[str, Any]) -> str:
         values = f"{numbers} an agent, in the mode {plan['mode']}"
         ticks = f"{plan['expected_ticks']:,}" if plan["expected_ticks"] else "without end"
     if "digits" in plan:
-        values += f", sent as {plan['digits']['count']:,} digits"
+        values += f", sent as {counted(plan['digits']['count'], 'digit')}"
     rows = [
         ("Values", values),
         ("Weights", f"{plan['weights']}, which reach the {average} average"),
@@ -92,26 +93,25 @@ def describe_plan(plan: Mapping[str, Any]) -> str:
         ),
     ]
     if plan["guard"] != "none":
-        keys = f", with {plan['key_frames']} key frames an agent" if plan["key_frames"] else ""
-        rows.append(("Guard", plan["guard"] + keys))
+        keys = f", with {counted(plan['key_frames'], 'key frame')} an agent"
+        rows.append(("Guard", plan["guard"] + (keys if plan["key_frames"] else "")))
     rows += caution_rows(plan) + privacy_rows(plan)
-    links = f"{plan['links']:,} {'one-way' if plan['directed'] else 'two-way'} links"
-    return table(f"{plan['protocol']} on {plan['agents']:,} agents and {links}", rows)
+    links = counted(plan["links"], "one-way link" if plan["directed"] else "two-way link")
+    return table(f"{plan['protocol']} on {counted(plan['agents'], 'agent')} and {links}", rows)
 
 
 def headline(figures: Mapping[str, Any], agents: int, value: str | None) -> str:
     """From `run_figures`; `value` is what they agreed on, where that is known."""
-    after = f"{figures['ticks']:,} ticks ({figures['seconds']:.3g} s)"
+    who = counted(agents, "agent")
+    after = f"{counted(figures['ticks'], 'tick')} ({figures['seconds']:.3g} s)"
     if figures["status"] == "converged" and len(figures.get("parts", ())) > 1:
-        return (
-            f"{agents:,} agents agreed, in {len(figures['parts'])} separate parts, after {after}."
-        )
+        return f"{who} agreed, in {len(figures['parts'])} separate parts, after {after}."
     if figures["status"] == "finished" and "steps" in figures:
-        return f"{agents:,} agents tracked a series of {figures['steps']:,} steps for {after}."
+        return f"{who} tracked a series of {counted(figures['steps'], 'step')} for {after}."
     if figures["status"] == "converged":
-        return f"{agents:,} agents agreed{f' on {value}' if value else ''} after {after}."
+        return f"{who} agreed{f' on {value}' if value else ''} after {after}."
     if figures["status"] == "finished":
-        return f"{agents:,} agents ran {after}."
+        return f"{who} ran {after}."
     return f"The run failed after {after}."
 
 
@@ -140,17 +140,19 @@ def privacy_rows(figures: Mapping[str, Any]) -> Rows:
 def cost_rows(figures: Mapping[str, Any]) -> Rows:
     """What was sent, and what went wrong on the way."""
     sent, unit = figures["bytes"], "digit" if "digits" in figures else "number"
+    bits = counted(figures["bits"], "bit")
     allowed = "a budget of " if "@" in figures["protocol"] else ""
     rows = [
         (
             "Sent",
-            f"{allowed}{figures['bits']} bits a {unit} each tick ({figures['protocol']}): "
+            f"{allowed}{bits} a {unit} each tick ({figures['protocol']}): "
             f"{size(sent['payload'])} in all, {size(sent['frames'])} as frames, and up to "
             f"{size(sent['wire'])} on the wire with TCP/IP",
         )
     ]
     if figures["saturations"]:
-        rows.append(("Saturated", f"{figures['saturations']:,} numbers overflowed the quantizer"))
+        numbers = counted(figures["saturations"], "number")
+        rows.append(("Saturated", f"{numbers} overflowed the quantizer"))
     if figures["lost"]:
         rows.append(("Lost", f"{listing(figures['lost'])}; the others carried on without them"))
     return rows
@@ -194,7 +196,7 @@ def _whose(result: "Result") -> str:
         return ", of the latest readings"
     weighted = ", weighted by the counts" if figures.get("counted") else ""
     if parts and len(parts[0]) < len(result.agents):
-        return f", of the {len(parts[0])} agents present{weighted}"
+        return f", of the {counted(len(parts[0]), 'agent')} present{weighted}"
     if figures.get("drawn") and not figures["lost"]:
         return ", of random values from [{:g}, {:g}]".format(*figures["range"]) + weighted
     return weighted

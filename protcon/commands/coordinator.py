@@ -18,6 +18,7 @@ from protcon.progress import Observer
 from protcon.scenarios.scenario import Scenario
 from protcon.summaries import cost_rows, drift_rows, headline, privacy_rows, table, vector
 from protcon_core.errors import InputError, RunError
+from protcon_core.words import counted
 
 
 @click.command(cls=Program, context_settings=SETTINGS)
@@ -80,10 +81,12 @@ def main(
         with service.server as server, _reloading(service, observer):
             parameters = service.experiment.plan.parameters
             where = f"values in [{parameters.lo:g}, {parameters.hi:g}]"
+            agents = counted(len(service.experiment.graph.agents), "agent")
+            bits = counted(parameters.bits, "bit")
             observer.say(
                 f"listening at {server.address} (control port {server.control_port}) for "
-                f"{len(service.experiment.graph.agents)} agents: {parameters.protocol}, "
-                f"{parameters.bits} bits, {where if scenario.mode == 'agree' else scenario.mode}"
+                f"{agents}: {parameters.protocol}, "
+                f"{bits}, {where if scenario.mode == 'agree' else scenario.mode}"
             )
             try:
                 service.serve(threading.Event())

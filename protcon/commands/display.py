@@ -11,6 +11,7 @@ from protcon.commands.common import printable, say
 from protcon.commands.recent import Moment, Recent
 from protcon.progress import Observer, Progress
 from protcon_core.errors import listing
+from protcon_core.words import counted
 
 PLAIN_SECONDS = 2.0
 COLUMN_SECONDS, HEAD_COUNT_SECONDS = 0.2, 1.0
@@ -19,14 +20,17 @@ COLUMN_SECONDS, HEAD_COUNT_SECONDS = 0.2, 1.0
 
 def in_words(progress: Progress) -> str:
     if not progress.running:
-        return f"{progress.joined} of {progress.agents} agents have joined"
+        is_singular = 1 in (progress.joined, progress.agents)
+        verb = "has" if is_singular else "have"
+        return f"{progress.joined:,} of {counted(progress.agents, 'agent')} {verb} joined"
     words = f"tick {progress.tick:,}"
     if progress.tick < progress.expected_ticks:
         words += f" of {'' if progress.fixed else 'about '}{progress.expected_ticks:,}"
     if progress.joined < progress.agents or not progress.expected_ticks:
         words += f", {progress.joined:,} of {progress.agents:,} present"
     if progress.settled is not None:
-        words += f", {progress.settled} of {progress.joined} agree with their neighbours"
+        agree = "agrees with its" if progress.settled == 1 else "agree with their"
+        words += f", {progress.settled:,} of {progress.joined:,} {agree} neighbours"
     return words
 
 

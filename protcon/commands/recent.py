@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from protcon.commands.common import printable
 from protcon.progress import Progress
+from protcon_core.words import counted
 
 MOMENTS = 56
 _HEIGHT, _MARGIN, _MOST_NAMED = 7, 12, 4
@@ -92,7 +93,7 @@ class Recent:
             cells = "".join(" " if m.absent is None or m.absent[n] else "━" for m in moments)
             rows.append((name if len(name) <= _MARGIN else f"{name[6:][: _MARGIN - 1]}…", cells))
         if more := len(away) - len(rows):
-            rows.append(("", f"and {more:,} more were away"))
+            rows.append(("", f"and {counted(more, 'more was', 'more were')} away"))
         return rows
 
 

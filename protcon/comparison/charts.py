@@ -15,8 +15,9 @@ from protcon.comparison.measures import POINT
 from protcon.comparison.tables import Comparison, Run, ending_of, grouped, shown
 from protcon.report.chart import COLOURS, Chart
 from protcon.report.drawing import Key, legend, log_axis
-from protcon.report.labels import bits_in_words, short_names
+from protcon.report.labels import short_names
 from protcon_core.arrays import Floats
+from protcon_core.words import counted
 
 COSTS = {
     "error-ticks": ("ticks", "ticks"),
@@ -87,7 +88,7 @@ def _series(runs: Sequence[Run]) -> list[Curve]:
 def _words(option: str, label: object) -> str:
     """Short, and in letters that the font has."""
     if option == "bits" and isinstance(label, int):
-        return bits_in_words(label)
+        return counted(label, "bit")
     if label in ("true", "false"):
         return "not " * (label == "false") + option.replace("_", "-")
     text = shown(label).rpartition(os.sep)[2]

@@ -20,6 +20,7 @@ from protcon.report.destination import replacing
 from protcon.scenarios.options import overridden
 from protcon.scenarios.scenario import Scenario, options_of
 from protcon_core.errors import InputError, ProtconError
+from protcon_core.words import counted
 
 Say = Callable[[str], None]
 Advance = Callable[[int, str], None]
@@ -67,7 +68,7 @@ def write_comparison(design: Design, out: Any, advance: Advance, say: Say) -> Co
     shared |= {"vary": " ".join(sorted(design.varied)), "processes": str(design.processes)}
     with contextlib.closing(ComparisonJournal(out, shared | {"version": _version()})) as journal:
         if journal.runs:
-            say(f"resuming: {journal.folder} holds {len(journal.runs):,} finished runs")
+            say(f"resuming: {journal.folder} holds {counted(len(journal.runs), 'finished run')}")
         try:
             runs = list(_Runner(design, journal, advance))
             comparison = Comparison(tuple(design.varied), runs, journal.folder)
@@ -169,7 +170,7 @@ def _write(comparison: Comparison, folder: Path, say: Say) -> None:
     if left_out := charts.lines_left_out(comparison):
         say(
             f"note: the figures show the first {charts.MOST_LINES} combinations. "
-            f"The other {left_out:,} are only in the tables."
+            f"The other {counted(left_out, 'is', 'are')} only in the tables."
         )
 
 

@@ -8,11 +8,12 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from protcon.inputs.numerals import Place, check_size, whole
-from protcon.inputs.source import InputSource, count, quote
+from protcon.inputs.source import InputSource, quote
 from protcon_core.arrays import Floats
 from protcon_core.errors import listing
 from protcon_core.graph import natural_key
 from protcon_core.limits import MAX_NAME
+from protcon_core.words import counted
 
 Names = Sequence[str]
 # Controls, line separators, lone surrogates, and the marks that reorder text on a terminal.
@@ -67,12 +68,12 @@ class AgentIds:
         """The agents' arrays, stacked in their order. `advice` is for agents that have none."""
         absent = [name for name in self.agents if name not in given]
         if absent and (self.missing is None or len(absent) == len(self.agents)):
-            fault = f"it has no value for {count(len(absent), 'agent')}: {listing(absent)}."
+            fault = f"it has no value for {counted(len(absent), 'agent')}: {listing(absent)}."
             raise source.error(fault, "Add them.", advice)
         usual = given[first := next(name for name in self.agents if name in given)]
         check_size(source, len(self.agents), *usual.shape)
         for name in (name for name in self.agents if given.get(name, usual).shape != usual.shape):
-            fault = f"agent {name} has {count(given[name].size, 'coordinate')} and agent {first}"
+            fault = f"agent {name} has {counted(given[name].size, 'coordinate')} and agent {first}"
             raise source.error(fault, f"has {usual.size:,}. Give every agent the same number.")
         filling = np.broadcast_to(self.missing or 0.0, usual.shape)
         return np.array([given.get(name, filling) for name in self.agents], np.float64)

@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from protcon.inputs.numerals import GAP, is_counter, is_number
-from protcon.inputs.source import InputSource, count
+from protcon.inputs.source import InputSource
 from protcon.inputs.table import SPACE, Row, Table
+from protcon_core.words import counted
 
 _QUOTED = re.compile(r'"[^"]*"')
 _CELL = re.compile(r'"((?:[^"]|"")*)"(?=[ \t]|$)|([^ \t]+)')
@@ -45,7 +46,9 @@ def split_text(text: str, source: InputSource, most_rows: int) -> Table:
         elif bare.strip(",;|\t "):
             lines[number] = line
     if among:
-        source.note(f"skipped {count(len(among), 'comment')} among the rows, from line {among[0]}.")
+        source.note(
+            f"skipped {counted(len(among), 'comment')} among the rows, from line {among[0]}."
+        )
     table = _split(lines, source)
     # A spreadsheet that missed the separator saves each whole line as one cell.
     if (table.separator != SPACE or '"' in text) and all(len(c) == 1 for _, c in table.body):

@@ -9,9 +9,10 @@ from protcon.inputs.cells import table_of
 from protcon.inputs.links import Link, Listing, check_counts
 from protcon.inputs.matrix import adjacency_listing
 from protcon.inputs.numerals import GAP, is_fraction, is_number, is_word
-from protcon.inputs.source import count, quote
+from protcon.inputs.source import quote
 from protcon.inputs.table import SPACE, Places, Role, Table, key, titled_ends
 from protcon_core.errors import listing
+from protcon_core.words import counted
 
 _ZERO = re.compile(r"(?i)[-+]?(0+([.,]0*)?|[.,]0+)(e[-+]?\d+)?|false")
 _SWITCHES = ("in_service", "br_status", "connected", "enabled")
@@ -113,7 +114,7 @@ def _find_ends(table: Table, usual_form: bool) -> Places:
         return able[:2] if able[1:] else (0, 1)
     import networkx as nx
 
-    ids, counted = {n: set(cells[n]) for n in able}, {n: table.counts_rows(n) for n in able}
+    ids, counts_up = {n: set(cells[n]) for n in able}, {n: table.counts_rows(n) for n in able}
 
     def faults(pair: tuple[int, int]) -> tuple[int, float]:
         """The signs that two columns are not the links of one network."""
@@ -124,12 +125,12 @@ def _find_ends(table: Table, usual_form: bool) -> Places:
         star = len(ids[a]) == 1 and len(ids[b]) == size
         strangers = not star and (shared == 0 or (shared < 0.2 and len(ids[a]) > 50))
         unlike = "" in ids[a] | ids[b] or table.holds_words(a) != table.holds_words(b)
-        return loops + (not nx.is_connected(graph)) + unlike + strangers + counted[a], -shared
+        return loops + (not nx.is_connected(graph)) + unlike + strangers + counts_up[a], -shared
 
     usual, best = (able[0], able[1]), min(combinations(able, 2), key=faults)
     ours, theirs = faults(usual), faults(best)
     # A first column that counts the rows may be an index, so a tie with the next pair is asked.
-    indexed = counted[able[0]] and faults((able[1], able[2])) <= ours
+    indexed = counts_up[able[0]] and faults((able[1], able[2])) <= ours
     if theirs[0] < ours[0] or (theirs < ours and ours[0] == 0) or indexed:
         near = min(pairwise(able[1:]), key=faults)
         raise table.either("--ends", *dict.fromkeys([usual, near, best]))
@@ -159,7 +160,7 @@ def _check_rows(table: Table, ends: set[str], lone: Table) -> None:
             advice = "Write two ids a line, with the same separator in the whole file."
             raise lone.row(n).error(f"{quote(cell)} is not a link.", advice)
     if names:
-        table.note(f"{count(len(names), 'agent')} with no link: {listing([*map(quote, names)])}.")
+        table.note(f"{counted(len(names), 'agent')} with no link: {listing([*map(quote, names)])}.")
     least, spaced = min(len(row.cells) for row in table.body), table.separator == SPACE
     for n, (_, cells) in enumerate(() if table.header else table.body):
         if cells[least:] and any(c in ends or (spaced and is_word(c)) for c in cells[least:]):

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 from protcon.inputs.agent_ids import AgentIds, Names
 from protcon.inputs.cells import table_of
 from protcon.inputs.numerals import GAP, whole
-from protcon.inputs.source import Hints, InputSource, count, quote
+from protcon.inputs.source import Hints, InputSource, quote
 from protcon.inputs.table import Role, key
 from protcon.inputs.tables import as_table, opened
 from protcon_core.limits import MAX_TICKS
+from protcon_core.words import counted
 
 ACTIONS = ("join", "leave", "link", "unlink")
 
@@ -47,7 +48,7 @@ def load_events(given: Any, agents: Names, hints: Hints, notes: list[str]) -> tu
     uses = {"ticks": rest[:1], "actions": [action], "agents": rest[1:2], "other ends": rest[2:3]}
     if source.stored or table.header or width > 4:
         shown = {use: used for use, used in uses.items() if used[0] < table.width}
-        table.describe(count(len(table.body), "event"), shown)
+        table.describe(counted(len(table.body), "event"), shown)
     for n, cells in enumerate(zip(*(table.column(c) for (c,) in uses.values()), strict=True)):
         events.append(_event(table.row(n), cells, agent_ids, events[-1].tick if events else 0))
     return tuple(events)

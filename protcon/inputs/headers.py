@@ -4,8 +4,9 @@ import re
 from dataclasses import replace
 
 from protcon.inputs.numerals import is_counter, is_number, is_time, is_word, whole
-from protcon.inputs.source import count, quote
+from protcon.inputs.source import quote
 from protcon.inputs.table import LABELS, SPACE, Role, Row, Table, role_of_title, titled_ends
+from protcon_core.words import counted
 
 
 def find_header(table: Table) -> Table:
@@ -14,7 +15,7 @@ def find_header(table: Table) -> Table:
     header = _best_header(table := replace(table, body=rows[start:]), rows[:start])
     if titles := [row for row in rows[:start] if row is not header]:
         first = f"line {titles[0].line} ({quote(' '.join(titles[0].cells[:20]))})"
-        table.note(f"skipped {count(len(titles), 'line')} as a title, from {first}.")
+        table.note(f"skipped {counted(len(titles), 'line')} as a title, from {first}.")
     # Files joined end to end repeat their header.
     repeat = header.cells if header and any(map(is_word, header.cells)) else None
     body = [row for row in table.body if row.cells != repeat] or rows[-1:]
@@ -86,8 +87,8 @@ class _Top:
         # Below a header, an empty first cell is a gap and a word is a slip.
         headed = len(above) >= self.width and not any(map(is_number, above[:200]))
         corner = not cells[0] and (len(cells) > 2 or cells[1] == "0" or self.known(cells[1]))
-        counted = self.text and len(cells) == self.width > 1 and is_counter(cells, [0])
-        looks = words > 1 if is_word(cells[0]) else not headed and (corner or counted)
+        counts_up = self.text and len(cells) == self.width > 1 and is_counter(cells, [0])
+        looks = words > 1 if is_word(cells[0]) else not headed and (corner or counts_up)
         return None not in labels and len(set(labels)) == len(labels) and bool(named or looks)
 
     def _recurs(self, n: int) -> bool:

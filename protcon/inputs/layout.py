@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from protcon.inputs.agent_ids import AgentIds, Names
 from protcon.inputs.numerals import is_counter, is_fraction, is_number, is_word, to_float, whole
-from protcon.inputs.source import count
 from protcon.inputs.table import LABELS, SPACE, Places, Role, Table, key
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, listing
+from protcon_core.words import counted
 
 _TURNS = "it may have one row or one column an agent", "--layout rows", "--layout columns"
 _NO_IDS, _SOME = "If these are no ids, use --no-ids.", "Or choose with --columns."
@@ -217,6 +217,6 @@ def _in_order(table: Table, across: list[int], layout: str | None, series: bool)
     advice = [f"In the agents' order, it would fit with {way}." for way in ways if ways[way]]
     if columns and table.header:
         advice.insert(0, f"Its titles, {table.names(across)}, are not the graph's ids.")
-    size = f"{count(len(table.body), 'row')} of {count(table.width, 'cell')} and no ids"
-    fault = f"it has {size}, but the graph has {count(len(table.agent_ids.agents), 'agent')}."
+    size = f"{counted(len(table.body), 'row')} of {counted(table.width, 'cell')} and no ids"
+    fault = f"it has {size}, but the graph has {counted(len(table.agent_ids.agents), 'agent')}."
     raise table.error(fault, *advice or ["Give one row or column each, or start rows with ids."])

@@ -4,10 +4,11 @@ from collections import Counter
 from typing import Any, NamedTuple
 
 from protcon.inputs.agent_ids import canonical, check_name, folded
-from protcon.inputs.source import InputSource, count, quote
+from protcon.inputs.source import InputSource, quote
 from protcon_core.errors import listing
 from protcon_core.graph import Graph, natural_key
 from protcon_core.limits import MAX_LINKS, MAX_MAGNITUDE, MAX_SIMULATED_AGENTS
+from protcon_core.words import counted
 
 
 class Link(NamedTuple):
@@ -58,9 +59,9 @@ class Listing(NamedTuple):
         # Matrices and adjacency lists give each link in both directions by design.
         if (repeats := listed - len(found)) and not (self.nodes and repeats == len(found)):
             way = "" if directed or said else " If a b and b a are different links, use --directed."
-            source.note(f"folded {count(repeats, 'repeated link')}.{way}")
+            source.note(f"folded {counted(repeats, 'repeated link')}.{way}")
         if dropped:
-            source.note(f"dropped {' and '.join(count(n, kind) for kind, n in dropped.items())}.")
+            source.note(f"dropped {' and '.join(counted(n, kind) for kind, n in dropped.items())}.")
         uses = Counter((bare := {name: folded(name).rstrip(".,;") for name in agents}).values())
         if twins := [quote(name) for name in agents if uses[bare[name]] > 1]:
             source.note(f"these similar ids are different agents: {listing(twins)}.")

@@ -8,12 +8,13 @@ import numpy as np
 from protcon.inputs.agent_ids import check_distinct, check_name, plain_ids
 from protcon.inputs.cells import table_of
 from protcon.inputs.numerals import is_counter, is_fraction, whole
-from protcon.inputs.source import Hints, count
+from protcon.inputs.source import Hints
 from protcon.inputs.table import LABELS, Role, Table, key, role_of_title
 from protcon.inputs.tables import as_table, opened, uncollected
 from protcon_core.arrays import Floats
 from protcon_core.graph import natural_key
 from protcon_core.limits import MAX_SIMULATED_AGENTS
+from protcon_core.words import counted
 
 EARTH = 6_371_008.8  # The mean radius, in metres.
 _WAY = r"(?:utm_)?(?:(east|north)(ing)?|[zh]|up|down|height|depth|alt|altitude|elev\w*)(_k?m)?$"
@@ -40,7 +41,7 @@ def read_positions(
     checked = [check_name(plain[cell], table.row(n)) for n, cell in enumerate(cells)]
     names = check_distinct(checked, table.row, "Or choose other ids with --id-column.")
     if not 1 <= len(axes := axes or table.coordinates(ids)) <= 3:
-        fault = f"it has {count(len(axes), 'coordinate')} a row, and a position has 1 to 3."
+        fault = f"it has {counted(len(axes), 'coordinate')} a row, and a position has 1 to 3."
         raise table.error(fault, "Title them x and y, or use --columns or --layout columns.")
     points = table.numbers(axes, lambda row, _: f"agent {names[row]}")
     how = f"one {'column' if turned else 'row'} an agent" + ("" if ids else ", numbered from 0")
@@ -84,18 +85,18 @@ def _id_column(table: Table, axes: list[int]) -> list[int]:
         if any(map(is_fraction, cells := table.column(n))) or table.is_unix_time(n):
             continue
         numbers = sorted({number for number in map(whole, cells) if number is not None})
-        counted = numbers in (list(range(size)), list(range(1, size + 1)))
+        counts_up = numbers in (list(range(size)), list(range(1, size + 1)))
         # The rows may be pandas' `index id x y` as well as `id x y z`.
         indexed = n == 0 and width == 4 and not table.header and is_counter(cells, [0])
         indexed = indexed and all(map(str.isdigit, table.column(1))) and not table.repeats(1)
         if indexed and all("." in cell for cell in table.column(2)):
             raise table.either("--id-column", [0], [1])
-        if n == 0 and (told or axes or width > 3 or (counted and width == 3)):
+        if n == 0 and (told or axes or width > 3 or (counts_up and width == 3)):
             return [n]
         # `id x` is rare beside `x y`, but `id x y` is as common as `x y z`.
         leads = n == len(index) and width >= 3 + n and 5 * len(numbers) >= 4 * size - 4
         serials = table.header and len(numbers) == size and numbers[0] >= 1000 and width > 2
-        if leads or serials or (counted and (n == 0 or (size > 3 and width > 2))):
+        if leads or serials or (counts_up and (n == 0 or (size > 3 and width > 2))):
             if told or (index and [*map(whole, cells)] == [*map(whole, table.column(index[0]))]):
                 return [n]
             raise table.either("--id-column", [n], advice="--ids or --no-ids")

@@ -12,12 +12,13 @@ import numpy as np
 from protcon.inputs.agent_ids import AgentIds, Names
 from protcon.inputs.layout import find_layout
 from protcon.inputs.numerals import check_numbers, check_size, is_time
-from protcon.inputs.source import Hints, InputSource, count, quote
+from protcon.inputs.source import Hints, InputSource, quote
 from protcon.inputs.table import CALENDAR, LABELS, Role, Table, key
 from protcon.inputs.tables import find_table, opened, uncollected
 from protcon.inputs.values import Titled, as_floats
 from protcon_core.arrays import Floats
 from protcon_core.errors import listing
+from protcon_core.words import counted
 
 
 @uncollected()
@@ -34,7 +35,7 @@ def load_series(given: Any, agent_ids: AgentIds, hints: Hints, notes: list[str])
         readings = np.take_along_axis(readings, np.maximum.accumulate(steps * ~absent), axis=0)
         readings[np.isnan(readings).any(axis=2)] = np.nan
         if filled := int((absent & ~np.isnan(readings)).sum()):
-            source.note(f"filled {count(filled, 'gap')} with the reading before.")
+            source.note(f"filled {counted(filled, 'gap')} with the reading before.")
         if late := [agent_ids.agents[n] for n in np.flatnonzero(np.isnan(readings[0, :, 0]))]:
             source.note(f"absent until their first reading: {listing(late)}.")
     return readings, titles
@@ -49,7 +50,7 @@ def _of_array(source: InputSource, content: Any, agent_ids: AgentIds) -> Floats:
     if array.ndim not in (2, 3) or not (order := ids or agent_ids.in_order(len(array))):
         fault = f"it has the shape {given.shape}, and needs (steps, agents[, dim]) for"
         advice = (
-            f"{count(len(agent_ids.agents), 'agent')}. With one row an agent, use --layout rows."
+            f"{counted(len(agent_ids.agents), 'agent')}. With one row an agent, use --layout rows."
         )
         raise source.error(fault, advice)
     array = agent_ids.assemble(source, dict(zip(order, np.atleast_3d(array), strict=True)))
@@ -57,7 +58,7 @@ def _of_array(source: InputSource, content: Any, agent_ids: AgentIds) -> Floats:
     dim, size = array.shape[2], array[0].size
     check_numbers(known, lambda n: source.at(f"step {n % size // dim + 1}, agent {who[n // size]}"))
     if source.stored:
-        source.note(f"{count(array.shape[1], 'step')} of readings.")
+        source.note(f"{counted(array.shape[1], 'step')} of readings.")
     return array.swapaxes(0, 1)
 
 
@@ -88,7 +89,7 @@ def _of_table(table: Table) -> Titled:
     readings = table.agent_ids.assemble(table, given, "Cells may be empty.").swapaxes(0, 1)
     if 1 < len(times) == len(set(times)):
         readings = readings[_time_order(times, table, when, ordered)]
-    how = f"{count(len(readings), 'step')}, {'one row a reading' if long else layout.how()}"
+    how = f"{counted(len(readings), 'step')}, {'one row a reading' if long else layout.how()}"
     table.describe(how, {"times": when, "ids": ids, "readings": across or used})
     return readings, table.own_titles(used) if long else ()
 

@@ -64,7 +64,3 @@ class InputSource:
 def quote(text: str, most: int = 50) -> str:
     """A user's text for a message: short, and with control characters spelt out."""
     return repr(text if len(text) <= most else text[: most - 3] + "...")
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")

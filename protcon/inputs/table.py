@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 from protcon.inputs import numerals
 from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.numerals import NO_READING, is_counter, is_fraction, is_number, is_time, is_word
-from protcon.inputs.source import InputSource, count, quote
+from protcon.inputs.source import InputSource, quote
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, listing
+from protcon_core.words import counted
 
 SPACE = " "
 LABELS = 50
@@ -150,7 +151,7 @@ class Table(InputSource):
         width, needed, cells = self.width, (max(used) + 1) * (self.separator == SPACE), list[str]()
         for n, (_, given) in enumerate(self.body):
             if not needed <= (size := len(given)) <= width:
-                fault = f"the row has {count(size, 'cell')} where the table has {width}."
+                fault = f"the row has {counted(size, 'cell')} where the table has {width}."
                 raise place(n, min(size, width - 1)).error(fault, "Give every row as many.")
             cells += map((given + [""] * (width - size)).__getitem__, used)
         absent = [n for n, cell in enumerate(cells) if NO_READING.fullmatch(cell)] if gaps else []
@@ -172,7 +173,7 @@ class Table(InputSource):
         numbered = {w: n - 1 for w in wanted if 1 <= (n := numerals.whole(w) or 0) <= self.width}
         found = titled if titled.keys() >= {*wanted} else titled | numbered
         for name in (name for name in wanted if name not in found):
-            fault = f"{option} names {quote(name)}, but it has {count(self.width, 'column')}:"
+            fault = f"{option} names {quote(name)}, but it has {counted(self.width, 'column')}:"
             raise self.error(fault, f"{self.names(range(self.width))}. Give a title or a number.")
         if len({*found.values()}) < len(wanted):
             raise self.error(f"{option} names one column twice. Name it once.")

@@ -11,13 +11,14 @@ import numpy as np
 from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.layout import find_layout
 from protcon.inputs.numerals import check_numbers, check_size
-from protcon.inputs.source import Hints, InputSource, count, quote
+from protcon.inputs.source import Hints, InputSource, quote
 from protcon.inputs.table import LABELS, Role, Table, key
 from protcon.inputs.tables import as_table, find_table, opened, uncollected
 from protcon_core.arrays import Floats, Integers
 from protcon_core.blinding.grid import MAX_COUNT
 from protcon_core.errors import InputError, listing
 from protcon_core.graph import natural_key
+from protcon_core.words import counted
 
 Titled = tuple[Floats, tuple[str, ...]]
 _FILL, _SLIP = "Or fill them in with --missing V.", re.compile(r"(^|\s)-?\d+[.,]\d+(\s|$)")
@@ -94,8 +95,8 @@ def _of_array(source: InputSource, content: Any, agent_ids: AgentIds, advice: st
     elif names := agent_ids.in_order(len(content)) or ():
         how += f", in the order {listing(names, 3)}"
     else:
-        fault = f"it has {count(len(content), 'row')} and no ids, but the graph has"
-        raise source.error(fault, f"{count(len(agent_ids.agents), 'agent')}. Give one row each.")
+        fault = f"it has {counted(len(content), 'row')} and no ids, but the graph has"
+        raise source.error(fault, f"{counted(len(agent_ids.agents), 'agent')}. Give one row each.")
     if source.stored:
         source.note(f"{how}.")
     pairs = (pair for pair in zip(names, content, strict=True) if pair[0] in agent_ids.wanted)
@@ -139,7 +140,7 @@ def read_value(path: Any, hints: Hints, notes: list[str]) -> Floats:
         table.describe("this agent's value", {"numbers": used})
     value = as_floats(content, source)
     if sum(length > 1 for length in value.shape) > 1:
-        fault = f"it has {count(len(value), 'row')} of {count(value[0].size, 'number')}."
+        fault = f"it has {counted(len(value), 'row')} of {counted(value[0].size, 'number')}."
         raise source.error(fault, "Give this agent's value alone, as one row or one column.")
     check_size(source, value.size)
     check_numbers(value, lambda n: source.at(f"coordinate {n + 1}"))

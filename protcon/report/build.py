@@ -27,6 +27,7 @@ from protcon.report.summary import opening, protection_table
 from protcon.report.traffic import traffic_chart
 from protcon.summaries import result_headline
 from protcon_core.errors import InputError, listing
+from protcon_core.words import counted
 
 OVERVIEW = "overview"
 _OWN_FIGURES = (
@@ -122,9 +123,9 @@ def _chosen_coordinate(result: Result, wanted: str) -> int:
     if number not in range(dim) and wanted in titles:
         number = titles.index(wanted)
     if number not in range(recorded):
-        cause = f"this run's states have {dim:,} coordinate{'s' * (dim > 1)}"
+        cause = f"this run's states have {counted(dim, 'coordinate')}"
         if recorded < dim:
-            cause += f", of which the first {recorded} are recorded"
+            cause += f", of which the first {counted(recorded, 'is', 'are')} recorded"
         named = f", or one of {listing(titles[:recorded])}" if titles else ""
         way_out = f"Give 0 to {recorded - 1}{named}." if recorded > 1 else "Leave it out."
         raise InputError(f"--coordinate {wanted} cannot be drawn: {cause}. {way_out}")

@@ -12,8 +12,8 @@ from protcon.records.result import Result
 _LONGEST, _LONGEST_TITLE = 16, 28
 
 
-def bits_in_words(bits: int) -> str:
-    return f"{bits} bit{'s' * (bits > 1)}"
+def all_agents(count: int) -> str:
+    return "the one agent" if count == 1 else f"all {count:,} agents"
 
 
 def short_names(agents: Sequence[str], shown: Iterable[int]) -> dict[int, str]:

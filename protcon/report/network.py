@@ -14,6 +14,7 @@ from protcon.report.drawing import Key, legend
 from protcon.report.labels import coordinate_label, full_names, short_names
 from protcon.report.placement import free_sides, place
 from protcon_core.arrays import Floats, Integers
+from protcon_core.words import counted
 
 _MOST_NAMED, _MOST_ARROWS, _MOST_LINKS, _MOST_DOTS = 40, 200, 5_000, 10_000
 
@@ -62,12 +63,12 @@ def network_chart(result: Result, coordinate: int = 0) -> Chart:
             f"A line is a link that carries messages {'one way' if directed else 'both ways'}. "
         )
     if len(links) > _MOST_LINKS or len(agents) > _MOST_DOTS:
-        counts = f"{min(len(links), _MOST_LINKS):,} links"
+        counts = counted(min(len(links), _MOST_LINKS), "link")
         counts += f" and {_MOST_DOTS:,} agents" * (len(agents) > _MOST_DOTS)
         caption += f"Only {counts}, picked at random, are drawn. "
     caption += "Agents that are few links apart are drawn close; the places mean nothing else."
-    ways = "one-way" if directed else "two-way"
-    title = f"{len(agents):,} agents and {len(links):,} {ways} link{'s' * (len(links) != 1)}"
+    kind = "one-way link" if directed else "two-way link"
+    title = f"{counted(len(agents), 'agent')} and {counted(len(links), kind)}"
     return Chart("network", title, caption + full_names(agents, names) + spelt, draw)
 
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from protcon.records.result import Result
 from protcon.report.chart import COLOURS, INK, Chart, NothingToDrawError
 from protcon.report.drawing import Key, legend, tick_axis
-from protcon.report.labels import full_names, short_names
+from protcon.report.labels import all_agents, full_names, short_names
 from protcon.report.stages import stages_of
 from protcon_core.arrays import Integers
 
@@ -21,7 +21,8 @@ _PARTS = {"largest part": COLOURS[5], "second part": COLOURS[4], "smaller parts"
 def presence_chart(result: Result) -> Chart:
     (starts, parts), agents = stages_of(result), len(result.agents)
     if not parts.any():
-        raise NothingToDrawError(f"Presence: all {agents:,} agents were present and connected.")
+        verb = "was" if agents == 1 else "were"
+        raise NothingToDrawError(f"Presence: {all_agents(agents)} {verb} present and connected.")
     edges = np.append(starts, max(result.ticks, starts[-1] + 1))
     shown = _eventful(parts)
     names = short_names(result.agents, shown)

@@ -11,6 +11,7 @@ from protcon.report.drawing import Key, band, legend, line, log_axis, mean_lines
 from protcon.report.labels import coordinate_label
 from protcon.report.stages import MOST_PARTS, gaps, goal_of, parts_at, step_ends
 from protcon_core.arrays import Floats, Integers
+from protcon_core.words import counted
 
 
 def estimates_chart(result: Result, coordinate: int = 0) -> Chart:
@@ -38,7 +39,7 @@ def estimates_chart(result: Result, coordinate: int = 0) -> Chart:
         legend(figure, key)
 
     caption = (
-        f"Each step brings new readings and lasts {hold:,} tick{'s' * (hold > 1)}. The pale band "
+        f"Each step brings new readings and lasts {counted(hold, 'tick')}. The pale band "
         "holds the readings of those present, and the blue one their estimates as the step ends. "
         "Where the blue is only a line under the dashed one, every agent has found the mean."
     )
@@ -82,4 +83,4 @@ def _step_axis(axes: Axes, steps: int, hold: int) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.set_xlim((0, steps - 1) if steps > 1 else (-0.9, 0.9))
-    axes.set_xlabel(f"step of the series ({hold:,} tick{'s' * (hold > 1)} each)")
+    axes.set_xlabel(f"step of the series ({counted(hold, 'tick')} each)")

@@ -21,10 +21,11 @@ from protcon.report.drawing import (
     signed_log_axis,
     tick_axis,
 )
-from protcon.report.labels import bits_in_words, coordinate_label, full_names, short_names
+from protcon.report.labels import all_agents, coordinate_label, full_names, short_names
 from protcon.report.stages import gaps, goal_of, has_digits, mode_of, stages_of
 from protcon.summaries import vector
 from protcon_core.arrays import Floats
+from protcon_core.words import counted
 
 _NAMED = 5
 _RUNAWAY = 50
@@ -48,7 +49,7 @@ def states_chart(result: Result, coordinate: int = 0) -> Chart:
             title = f"Each of {len(parts):,} parts agrees on its own mean"
         elif len(parts[0]) == 1:
             title = "The one agent left holds its own value"
-    few = f"{len(names)} agents, from the lowest start to the highest"
+    few = f"{counted(len(names), 'agent')}, from the lowest start to the highest"
     caption = (
         "An agent's state is its present guess at the average: it starts at the agent's private "
         "value and moves towards what its neighbours send. The colours follow "
@@ -112,7 +113,7 @@ def _paths(
     start = float(np.fmax.reduce(abs(given[..., coordinate]), axis=None)) or 1.0
     reach = float(np.fmax.reduce(abs(states), axis=None))
     complete = len(recorded) == len(result.agents)
-    everyone = f"all {len(recorded):,} agents" if complete else "all recorded"
+    everyone = all_agents(len(recorded)) if complete else "all recorded"
     runaway = reach > _RUNAWAY * start
     is_one_round = result.readings is None and len(stages_of(result)[0]) == 1
     # On a log axis, lines between states that keep changing sign would paint it all over.
@@ -259,7 +260,7 @@ def quantizer_chart(result: Result) -> Chart:
         legend(figure, key)
 
     caption = (
-        f"To fit a number into {bits_in_words(bits)}, an agent's quantizer cuts a range into "
+        f"To fit a number into {counted(bits, 'bit')}, an agent's quantizer cuts a range into "
         f"{2**bits:,} steps and sends which step the number lies in. A shrinking range makes "
         "the same bits ever more exact; one that keeps growing means that the bits are too few."
     )
@@ -271,7 +272,7 @@ def quantizer_chart(result: Result) -> Chart:
     elif result.initial.shape[1] > 1:
         first = f"“\u2068{result.titles[0]}\u2069”" if result.titles else "coordinate 0"
         caption += f" It is recorded for {first} only."
-    return Chart("quantizer", f"The range covered by {bits_in_words(bits)}", caption, draw)
+    return Chart("quantizer", f"The range covered by {counted(bits, 'bit')}", caption, draw)
 
 
 def _require_values(result: Result) -> None:

@@ -6,9 +6,9 @@ from matplotlib.figure import FigureBase
 
 from protcon.records.result import Result
 from protcon.report.chart import COLOURS, GREY, Chart, NothingToDrawError
-from protcon.report.labels import bits_in_words
 from protcon.report.stages import has_digits, stages_of
 from protcon.summaries import size
+from protcon_core.words import counted
 
 _Bar = tuple[str, float, str]
 """Its label, its bytes and its colour."""
@@ -20,7 +20,7 @@ def traffic_chart(result: Result) -> Chart:
     sent, bits = figures["bytes"], figures["bits"]
     if not sent["payload"]:
         raise NothingToDrawError("Bytes: the run ended before any were counted.")
-    numbers: list[_Bar] = [(f"as sent, in {bits_in_words(bits)}", sent["payload"], COLOURS[0])]
+    numbers: list[_Bar] = [(f"as sent, in {counted(bits, 'bit')}", sent["payload"], COLOURS[0])]
     if bits < 64:
         floats = "bare values, as" if has_digits(result) else "had they been"
         numbers.append((f"{floats}\n64-bit floats", 8 * figures["dim"] * _frames(result), GREY))
@@ -47,7 +47,8 @@ def traffic_chart(result: Result) -> Chart:
     if has_digits(result):
         caption += " Here each value travels as many digits, which the grey bar leaves out."
     if figures["key_frames"]:
-        caption += f" The mask's key adds {figures['key_frames']:,} messages from each agent."
+        messages = counted(figures["key_frames"], "message")
+        caption += f" The mask's key adds {messages} from each agent."
     if figures["kind"] == "simulation":
         caption += " This was a simulation, so these are the bytes that a cluster would send."
     return Chart("bytes", "Bytes sent in the whole run", caption, draw)

@@ -62,7 +62,7 @@ def test_it_attaches_once_proven_and_follows_a_restarted_agent(site, start, tmp_
     asker, _ = coordinator.socket.recv_multipart()
     tell(coordinator, asker, "joining", _1=before.address, _2="no address")
     before.publish(messages[:1])
-    eventually(lambda: ("1 of 1 agents: 1", 0) in awaited)
+    eventually(lambda: ("1 of 1 agent: 1", 0) in awaited)
     assert not decode_query(coordinator.socket.recv_multipart()[1]).attached
     before.socket.send(messages[1])
     while not decode_query(coordinator.socket.recv_multipart()[1]).attached:

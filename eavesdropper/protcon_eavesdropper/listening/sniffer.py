@@ -13,6 +13,7 @@ from protcon_core.limits import MAX_AGENTS
 from protcon_core.net.addresses import Address
 from protcon_core.net.sockets import Context, new_context
 from protcon_core.wire.public import About
+from protcon_core.words import counted
 from protcon_eavesdropper.captures.file_format import CaptureWriter
 from protcon_eavesdropper.listening.drops import Drops
 from protcon_eavesdropper.listening.recorder import ENCRYPTED, FULL, Recorder, Tally
@@ -170,7 +171,9 @@ class _Sniffer:
             return f"publishers at {listing(silent)}"
         wanted = self._wanted()
         missing = [agent for agent in wanted if not self._hears(agent)]
-        return f"{len(missing)} of {len(wanted)} agents: {listing(missing)}" if missing else ""
+        if not missing:
+            return ""
+        return f"{len(missing):,} of {counted(len(wanted), 'agent')}: {listing(missing)}"
 
     def over(self, patience: float) -> bool:
         now = time.monotonic()

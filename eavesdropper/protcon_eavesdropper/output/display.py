@@ -5,6 +5,7 @@ from rich.table import Table
 from rich.text import Text
 
 from protcon_core.arrays import Floats
+from protcon_core.words import counted
 from protcon_eavesdropper.estimation.estimators import ESTIMATORS
 from protcon_eavesdropper.listening.recorder import Tally
 from protcon_eavesdropper.output.beliefs import Beliefs
@@ -23,8 +24,8 @@ def status(tally: Tally, awaited: str) -> str:
     seen, caught = sum(tally.seen.values()), sum(tally.caught.values())
     parts = [f"waiting for {awaited}"] if awaited else []
     if seen:
-        agents = f"{len(tally.seen)} agent{'s' * (len(tally.seen) > 1)}"
-        parts.append(f"caught {caught:,} of {seen:,} frames from {agents}")
+        agents = counted(len(tally.seen), "agent")
+        parts.append(f"caught {caught:,} of {counted(seen, 'frame')} from {agents}")
     if tally.garbled:
         parts.append(f"{tally.garbled:,} garbled")
     return inert("; ".join(parts) or "attached; no frame yet")
@@ -58,13 +59,15 @@ def summary(beliefs: Beliefs) -> list[str]:
     if parameters.mode != "agree":
         what = f"Mode {parameters.mode}, up to round {parameters.round}"
     lines = [
-        f"{what}: {inert(parameters.protocol)}, {parameters.agents} agents, {beliefs.length:,} "
-        f"ticks. Caught {counts.caught:,} frames, and could read {int(counts.readable.sum()):,}."
+        f"{what}: {inert(parameters.protocol)}, {counted(parameters.agents, 'agent')}, "
+        f"{counted(beliefs.length, 'tick')}. Caught {counted(counts.caught, 'frame')}, "
+        f"and could read {int(counts.readable.sum()):,}."
     ]
     if parameters.guard == "mask":
+        agents = counted(len(beliefs.agents), "agent")
         lines.append(
-            f"Guard mask: has the key of {int((~counts.sealed).sum())} of {len(beliefs.agents)} "
-            "agents. A key takes every one of its agent's key frames."
+            f"Guard mask: has the key of {int((~counts.sealed).sum()):,} of {agents}. "
+            "A key takes every one of its agent's key frames."
         )
     lines.append(headline(beliefs))
     if beliefs.strongest != "prior":
@@ -80,7 +83,7 @@ def summary(beliefs: Beliefs) -> list[str]:
 def table(beliefs: Beliefs, most: int) -> Table:
     """The strongest estimator's view of the first agents."""
     more = len(beliefs.agents) - most
-    view = Table(box=None, caption=f"and {more:,} more agents" if more > 0 else None)
+    view = Table(box=None, caption=f"and {counted(more, 'more agent')}" if more > 0 else None)
     for column in COLUMNS:
         side: JustifyMethod = "left" if column in ("agent", "certainty") else "right"
         view.add_column(column, justify=side, overflow="fold")

@@ -11,6 +11,7 @@ from protcon_core.errors import InputError, listing
 from protcon_core.limits import MAX_AGENTS
 from protcon_core.parameters import Parameters
 from protcon_core.protocols import PROTOCOLS
+from protcon_core.words import counted
 from protcon_eavesdropper.captures.caught_frames import (
     coordinates_within_budget,
     sample_ticks,
@@ -76,7 +77,7 @@ class Analyst:
         agents, length = agents[:MAX_AGENTS], recording.ticks(number)
         if length * len(agents) > MAX_FRAMES:
             length = MAX_FRAMES // len(agents)
-            remarks.append(f"Only the first {length:,} ticks are estimated.")
+            remarks.append(f"Only the first {counted(length, 'tick is', 'ticks are')} estimated.")
         columns = self._columns(recording.rounds[number], grid, length, len(agents), remarks)
         heard = recording.heard(number, agents, length, columns)
         ticks = sample_ticks(heard.codes.shape)
@@ -148,8 +149,9 @@ class Analyst:
             return digit_columns(grid)
         kept = coordinates_within_budget(ticks, agents, min(self._coordinates, parameters.dim))
         if kept < parameters.dim and not parameters.blind:
+            verb = "is" if kept == 1 else "are"
             remarks.append(
-                f"Only the first {kept:,} of {parameters.dim:,} coordinates are estimated."
+                f"Only the first {kept:,} of {parameters.dim:,} coordinates {verb} estimated."
             )
         return np.arange(kept)
 
@@ -198,7 +200,7 @@ def _as_values(beliefs: Beliefs, grid: Grid | None) -> Beliefs:
             estimates[name] = np.stack([values, np.broadcast_to(values.mean(axis=0), values.shape)])
         if not np.array_equal(estimates[beliefs.strongest], estimates["prior"]):
             strongest = beliefs.strongest
-    counted = "The round was weighted by counts. The average given here is the plain one."
+    caution = "The round was weighted by counts. The average given here is the plain one."
     return replace(
         beliefs,
         ticks=ends,
@@ -206,7 +208,7 @@ def _as_values(beliefs: Beliefs, grid: Grid | None) -> Beliefs:
         strongest=strongest,
         present=beliefs.present[[0, -1]],
         exact=np.zeros((2, agents), bool),
-        remarks=() if beliefs.parameters.blind else (*beliefs.remarks, counted),
+        remarks=() if beliefs.parameters.blind else (*beliefs.remarks, caution),
         in_step=None,
     )
 
@@ -230,16 +232,17 @@ def _cast(
         return roster or speakers or everyone, None
     if len(weights) != count:
         raise InputError(
-            f"the weights have {len(weights)} rows, and the run has {count} agents. "
-            "Give the run's own --matrix or --scenario."
+            f"the weights have {counted(len(weights), 'row')}, and the run has "
+            f"{counted(count, 'agent')}. Give the run's own --matrix or --scenario."
         )
     if roster and len(roster) == count:
         return roster, weights
     numbered = tuple(map(str, range(count)))
     agents = numbered if set(speakers) <= set(numbered) else speakers
     if len(agents) != count:
+        verb = "was" if len(speakers) == 1 else "were"
         raise InputError(
-            f"the weights cannot be matched to agents: {len(speakers)} of {count} were heard, "
+            f"the weights cannot be matched to agents: {len(speakers)} of {count} {verb} heard, "
             "and their order was not. Listen through --coordinator, which tells it."
         )
     remarks.append(f"The matrix's rows are taken to be the agents {listing(agents)}.")

@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from protcon_core.arrays import Floats
 from protcon_core.parameters import Parameters
+from protcon_core.words import counted
 from protcon_eavesdropper.estimation.estimators import ESTIMATORS
 
 TARGETS = ("state", "initial", "agreed")
@@ -178,8 +179,9 @@ class Assessment:
                 errors = (f"±{self.scores['pooled'][t].rms:.2g}" for t in ("agreed", "initial"))
                 said[-1] += f" Without the weights they get {' and '.join(errors)}."
         if self.failed_searches:
+            searches = counted(self.searches, "search", "searches")
             said.append(
-                f"{self.failed_searches:,} of {self.searches:,} searches for the missed frames "
+                f"{self.failed_searches:,} of {searches} for the missed frames "
                 "failed. That is a limit of this attack, and no protection."
             )
         elif self.scores[self.best("initial")]["initial"].rms > CLOSE * initial:
@@ -246,14 +248,19 @@ class Assessment:
             share += f" in {self.trials} trials"
         if guard == "none":
             return f"{share}."
+        if not self.keys and self.parameters.key_frames == 1:
+            return (
+                f"{share} but could read none: under the mask guard, an agent's key takes its "
+                "one key frame, and they missed each agent's."
+            )
         if not self.keys:
             return (
                 f"{share} but could read none: under the mask guard, an agent's key takes all "
                 f"{self.parameters.key_frames} of its key frames, and they missed some of each."
             )
         return (
-            f"{share}, and broke the mask guard of {self.keys:.3g} of {self.agents} "
-            "agents by catching all of their key frames."
+            f"{share}, and broke the mask guard of {self.keys:.3g} of "
+            f"{counted(self.agents, 'agent')} by catching all of their key frames."
         )
 
     def _closest(self, target: str, what: str) -> str:
