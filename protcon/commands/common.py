@@ -24,7 +24,7 @@ json_option = click.option(
 version_option = click.version_option(package_name="protcon", help="Show the version and exit.")
 
 
-class Program(click.Command):
+class SafeLogCommand(click.Command):
     """A command that a user starts. Its stderr is made safe before the options are even read."""
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
@@ -32,8 +32,8 @@ class Program(click.Command):
         return super().main(*args, **kwargs)
 
 
-class ProgramGroup(Program, click.Group):
-    """A program that has subcommands."""
+class SafeLogGroup(SafeLogCommand, click.Group):
+    """The same, with subcommands."""
 
 
 def printable(text: str) -> str:
@@ -42,7 +42,7 @@ def printable(text: str) -> str:
 
 
 def say(text: str) -> None:
-    """A line for the user that is not the result. In a `Program` it never raises or hangs."""
+    """A line for the user that is not the result. In a command it never raises or hangs."""
     click.echo(printable(text), err=True)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from protcon.commands.common import SETTINGS, Program, conclude, json_option, version_option
+from protcon.commands.common import SETTINGS, SafeLogCommand, conclude, json_option, version_option
 from protcon.commands.display import watching
 from protcon.commands.options import with_scenario
 from protcon.coordinator import Service
@@ -21,7 +21,7 @@ from protcon_core.errors import InputError, RunError
 from protcon_core.words import counted
 
 
-@click.command(cls=Program, context_settings=SETTINGS)
+@click.command(cls=SafeLogCommand, context_settings=SETTINGS)
 @click.option(
     "--listen",
     metavar="HOST:PORT",

@@ -13,7 +13,14 @@ from typing import Any
 import click
 from rich.console import Console
 
-from protcon.commands.common import SETTINGS, Program, guarded, json_option, say, version_option
+from protcon.commands.common import (
+    SETTINGS,
+    SafeLogCommand,
+    guarded,
+    json_option,
+    say,
+    version_option,
+)
 from protcon.inputs.matrix import read_matrix
 from protcon.inputs.source import Hints
 from protcon.scenarios.experiment import resolve
@@ -37,7 +44,7 @@ TABLE_ROWS = 50
 FILE = click.Path(path_type=Path, readable=False)
 
 
-@click.command(cls=Program, context_settings=SETTINGS)
+@click.command(cls=SafeLogCommand, context_settings=SETTINGS)
 @click.option("--coordinator", metavar="HOST:PORT", help="Tap the run of this coordinator.")
 @click.option(
     "--connect", metavar="HOST:PORT", multiple=True, help="Tap an agent's publisher. Repeatable."

@@ -4,7 +4,7 @@ import time
 
 import click
 
-from protcon.commands.common import SETTINGS, ProgramGroup, conclude, json_option, version_option
+from protcon.commands.common import SETTINGS, SafeLogGroup, conclude, json_option, version_option
 from protcon.commands.compare import compare
 from protcon.commands.deploy import deploy
 from protcon.commands.display import watching
@@ -17,7 +17,7 @@ from protcon.scenarios.scenario import Scenario
 from protcon.summaries import describe_plan, describe_result
 
 
-@click.group(cls=ProgramGroup, context_settings=SETTINGS)
+@click.group(cls=SafeLogGroup, context_settings=SETTINGS)
 @version_option
 def main() -> None:
     """Plan, simulate and report on average consensus. To run real processes, see protcon-node."""

@@ -4,13 +4,13 @@ import time
 
 import click
 
-from protcon.commands.common import SETTINGS, ProgramGroup, conclude, json_option, version_option
+from protcon.commands.common import SETTINGS, SafeLogGroup, conclude, json_option, version_option
 from protcon.commands.options import with_scenario
 from protcon.commands.run import run
 from protcon.scenarios.scenario import Scenario
 
 
-@click.group(cls=ProgramGroup, context_settings=SETTINGS)
+@click.group(cls=SafeLogGroup, context_settings=SETTINGS)
 @version_option
 def main() -> None:
     """Run agents as real processes: all on this machine, or one that joins a coordinator."""

@@ -46,9 +46,8 @@ def split_text(text: str, source: InputSource, most_rows: int) -> Table:
         elif bare.strip(",;|\t "):
             lines[number] = line
     if among:
-        source.note(
-            f"skipped {counted(len(among), 'comment')} among the rows, from line {among[0]}."
-        )
+        skipped = counted(len(among), "comment")
+        source.note(f"skipped {skipped} among the rows, from line {among[0]}.")
     table = _split(lines, source)
     # A spreadsheet that missed the separator saves each whole line as one cell.
     if (table.separator != SPACE or '"' in text) and all(len(c) == 1 for _, c in table.body):
