@@ -9,19 +9,20 @@ from pathlib import Path
 from types import TracebackType
 from typing import Any, TypeVar
 
-from protcon.background import BackgroundNode
 from protcon.progress import Observer
 from protcon.structure import Structure
-from protcon_core.arrays import Floats
 from protcon_core.blinding.grid import checked_count
 from protcon_core.errors import InputError, NotConvergedError, RunError
-from protcon_core.membership.least_members import LEAST_BLIND_MEMBERS
+from protcon_core.modes import AgreeMode, MixMode, Mode, TrackMode
+from protcon_core.modes.values import AgentValue
 from protcon_core.net.addresses import Address
 from protcon_core.rules.loading import load_protocol
-from protcon_core.wire.control import Leaf, Traffic
-from protcon_node.holding import Value
-from protcon_node.member import Conduct, Outcome
+from protcon_core.wire.control import Leaf
+from protcon_core.words import counted
+from protcon_node.events import Outcome, Snapshot
+from protcon_node.handle import NodeHandle
 from protcon_node.node import Node, NodeSettings
+from protcon_node.setup import NodePolicy
 
 T = TypeVar("T")
 
@@ -45,10 +46,14 @@ class Agent:
         join_timeout: float | None = 60.0,
         share_result: bool = False,
         blind: bool = False,
-        min_agents: int = LEAST_BLIND_MEMBERS,
+        min_agents: int | None = None,
         protocol: str | type | None = None,
     ) -> None:
         self.id = str(id)
+        self.round: int | None = None
+        """The number of the last round that gave this agent a result. All its members share it."""
+        self.missed = 0
+        """The rounds that went ahead without this agent, between that round and its one before."""
         self.ticks = 0
         """The ticks that the last round took; in track and mix, the run's so far."""
         self.lost: tuple[str, ...] = ()
@@ -61,25 +66,27 @@ class Agent:
             bind=Address.parse(bind, port_needed=False) if bind else None,
             advertise=Address.parse(advertise, port_needed=False) if advertise else None,
             join_timeout=join_timeout,
-            protocol=None if protocol is None else load_protocol(protocol),
-            conduct=Conduct(share_result, blind=blind, min_agents=min_agents),
+            policy=NodePolicy(
+                share_result=share_result,
+                blind=blind,
+                min_agents=min_agents,
+                protocol=None if protocol is None else load_protocol(protocol),
+            ),
         )
-        self._running: BackgroundNode | None = None
+        self._handle: NodeHandle | None = None
         self._structure: Structure | None = None
         self._form: tuple[Leaf, ...] = ()
         """In track and mix: that of the first value, which all later ones must have."""
         self._single = False
-        self._reading: Floats | None = None
-        """In track: the last one that was accepted."""
 
     def __enter__(self) -> "Agent":
-        if self._running:
+        if self._handle:
             raise InputError("an Agent joins once. Make a new one.")
         node = Node(self._settings, Observer().say)
         try:
             node.discover()
             node.join(self.id, None)
-            self._running = BackgroundNode(node)
+            self._handle = NodeHandle(node)
         except BaseException as error:
             node.close(error)
             raise
@@ -93,8 +100,8 @@ class Agent:
     ) -> None:
         # `sys.exit(0)` is how many programs end well.
         self._close(None if isinstance(error, SystemExit) and not error.code else error)
-        if self._running:
-            self._running.join()
+        if self._handle:
+            self._handle.wait_closed()
 
     async def __aenter__(self) -> "Agent":
         joining = _in_thread(self.__enter__)
@@ -120,39 +127,36 @@ class Agent:
         most the scenario's tolerance. A round cannot be withdrawn from, so after a timeout or an
         interruption this agent leaves the run.
         """
-        return self._wait(*self._submit("agree", value, count), timeout)
+        return self._wait(*self._submit(AgreeMode, value, count), timeout)
 
     async def agree_async(self, value: Any, *, count: int | None = None) -> Any:
         """`agree` as a coroutine. Cancelling it leaves the run."""
-        return await self._await(*self._submit("agree", value, count))
+        return await self._await(*self._submit(AgreeMode, value, count))
 
     def mix(self, value: Any, *, timeout: float | None = None) -> Any:
         """Take one tick from `value` towards the sources' values, and return it in the same kind.
 
         The agents' sum is conserved. A timeout or an interruption leaves the run.
         """
-        return self._wait(*self._submit("mix", value), timeout)
+        return self._wait(*self._submit(MixMode, value), timeout)
 
     async def mix_async(self, value: Any) -> Any:
         """`mix` as a coroutine. Cancelling it leaves the run."""
-        return await self._await(*self._submit("mix", value))
+        return await self._await(*self._submit(MixMode, value))
 
     def track(self, reading: Any) -> Any:
         """Set this agent's reading, and return `estimate` at once.
 
         A reading that is refused raises `InputError`, and the last good one holds.
         """
-        running = self._in_mode("track")
-        member = running.node.member
-        if (answer := member.answer) and self._form:
-            # The first reading's form is compared with the others' after the call has returned.
-            self._check_answer(answer)
-        structure, value = self._prepare(running, reading)
-        running.set_reading(value, first=not self._form)
-        self._structure, self._form = structure, self._form or structure.form
-        self.ticks, self.lost = member.ticks, member.lost
-        numbers, members = member.holding.estimate(value.numbers, self.id)
-        return structure.rebuild(numbers.copy(), len(members))
+        handle = self._in_mode(TrackMode)
+        # The first reading's form is compared with the others' after its call has returned.
+        self._check_stream(handle)
+        structure, value = self._prepare(handle, reading)
+        snapshot = handle.track(value, is_first=not self._form)
+        self._structure = structure
+        self._form = self._form or structure.form
+        return self._deliver_estimate(structure, snapshot)
 
     @property
     def estimate(self) -> Any:
@@ -160,107 +164,117 @@ class Agent:
 
         It moves without the swings of `adaptive`'s states, so a robot may steer by it.
         """
-        if not (self._running and self._structure):
+        if not (self._handle and self._structure):
             return None
-        self._running.require_sound()
-        holding, structure = self._running.node.member.holding, self._structure
-        holding.watched = True
-        numbers, members = holding.estimate(self._reading, self.id)
-        if numbers is None or numbers.size != structure.size:
+        self._handle.require_sound()
+        self._handle.watch()
+        structure, snapshot = self._structure, self._handle.snapshot()
+        if snapshot.estimate is None or snapshot.estimate.size != structure.size:
             return None
-        return structure.rebuild(numbers.copy(), self.count or max(1, len(members)))
+        total = self.count or max(1, len(snapshot.members))
+        return structure.rebuild(snapshot.estimate.copy(), total)
 
     @property
     def members(self) -> tuple[str, ...]:
         """The ids of the agents whose values are in `estimate`, this one's included."""
-        if not (self._running and self._structure):
+        if not (self._handle and self._structure):
             return ()
-        self._running.require_sound()
-        return self._running.node.member.holding.view[1] or (self.id,)
+        self._handle.require_sound()
+        return self._handle.snapshot().members or (self.id,)
 
     @property
     def traffic(self) -> dict[str, int]:
         """The bytes that this agent has sent so far, as in the JSON's `bytes`."""
-        return asdict(self._running.node.member.meter.traffic() if self._running else Traffic())
+        snapshot = self._handle.snapshot() if self._handle else Snapshot()
+        return asdict(snapshot.traffic)
 
-    def _in_mode(self, mode: str) -> BackgroundNode:
-        if self._running is None:
-            raise RunError(f"agent {self.id} is not in a run. Call {mode} inside its with block.")
-        self._running.require_running()
-        if (own := self._running.node.mode) != mode:
-            raise InputError(
-                f"this run's mode is {own}, so call {own}. For {mode}, start the coordinator "
-                f"with --mode {mode}."
+    def _in_mode(self, mode: type[Mode]) -> NodeHandle:
+        if self._handle is None:
+            raise RunError(
+                f"agent {self.id} is not in a run. Call {mode.name} inside its with block."
             )
-        return self._running
+        self._handle.require_running()
+        if (own := self._handle.run.mode) is not mode:
+            raise InputError(
+                f"this run's mode is {own.name}, so call {own.name}. For {mode.name}, start the "
+                f"coordinator with --mode {mode.name}."
+            )
+        return self._handle
 
     def _prepare(
-        self, running: BackgroundNode, given: Any, count: int | None = None
-    ) -> tuple[Structure, Value]:
+        self, handle: NodeHandle, given: Any, count: int | None = None
+    ) -> tuple[Structure, AgentValue]:
         """Whatever is wrong with a value is found here, so that it never leaves the process."""
-        node = running.node
-        who = f"agent {self.id}'s {'reading' if node.mode == 'track' else 'value'}"
-        structure = Structure(given, node.mode, who)
+        mode, dim = handle.run.mode, handle.run.terms.dim
+        who = f"agent {self.id}'s {'reading' if mode.follows_readings else 'value'}"
+        structure = Structure(given, mode.name, who)
         if not self._form:
-            self._single = node.mode == "mix" and structure.fits_single
+            self._single = mode is MixMode and structure.fits_single
         elif difference := structure.difference(self._form):
-            raise InputError(f"{who}{' ' * (difference[0] != '[')}{difference}.")
-        if node.mode != "agree" and node.terms.dim not in (0, structure.size):
-            raise InputError(
-                f"{who} has {structure.size:,} numbers, and the run takes {node.terms.dim:,}."
-            )
+            space = "" if difference.startswith("[") else " "
+            raise InputError(f"{who}{space}{difference}.")
+        if mode.streams and dim not in (0, structure.size):
+            numbers = counted(structure.size, "number")
+            raise InputError(f"{who} has {numbers}, and the run takes {dim:,}.")
         count = None if count is None else checked_count(self.id, count)
-        value = Value(structure.flat(single=self._single), structure.form, count)
-        node.check(value)
-        if node.mode == "track":
-            self._reading = value.numbers
+        value = AgentValue(structure.flat(single=self._single), structure.form, count)
+        handle.check(value)
         return structure, value
 
     def _submit(
-        self, mode: str, given: Any, count: int | None = None
-    ) -> tuple[Structure, Future[Outcome | None]]:
-        running = self._in_mode(mode)
-        if mode == "mix" and self._form and (answer := running.node.member.answer):
-            self._check_answer(answer)
-        structure, value = self._prepare(running, given, count)
-        future = running.submit(value)
+        self, mode: type[Mode], given: Any, count: int | None = None
+    ) -> tuple[Structure, Future[Snapshot]]:
+        handle = self._in_mode(mode)
+        self._check_stream(handle)
+        structure, value = self._prepare(handle, given, count)
+        future = handle.submit(value)
         self._structure = structure
-        if mode == "mix":
+        if mode.streams:
             self._form = self._form or structure.form
         return structure, future
 
-    def _wait(
-        self, structure: Structure, future: Future[Outcome | None], timeout: float | None
-    ) -> Any:
+    def _wait(self, structure: Structure, future: Future[Snapshot], timeout: float | None) -> Any:
+        assert self._handle
         try:
-            answer = future.result(timeout)
+            snapshot = future.result(timeout)
         except TimeoutError as error:
+            waiting = self._handle.snapshot().waiting
             self._close(error)
-            raise RunError(f"no agreement within {timeout:g} s, so {self.id} has left.") from None
+            why = f" The run was {waiting}." if waiting.startswith("waiting") else ""
+            raise RunError(
+                f"no agreement within {timeout:g} s, so {self.id} has left.{why}"
+            ) from None
         except BaseException as error:
             self._close(error)
             raise
-        return self._deliver(structure, answer)
+        return self._deliver(structure, snapshot)
 
-    async def _await(self, structure: Structure, future: Future[Outcome | None]) -> Any:
+    async def _await(self, structure: Structure, future: Future[Snapshot]) -> Any:
         try:
-            answer = await asyncio.wrap_future(future)
+            snapshot = await asyncio.wrap_future(future)
         except BaseException as error:
             self._close(error)
             raise
-        return self._deliver(structure, answer)
+        return self._deliver(structure, snapshot)
 
-    def _deliver(self, structure: Structure, answer: Outcome | None) -> Any:
-        assert self._running
-        member = self._running.node.member
-        if answer:
-            self.ticks, self.lost, self.count = answer.ticks, answer.lost, answer.count
+    def _deliver(self, structure: Structure, snapshot: Snapshot) -> Any:
+        answer = snapshot.answer
+        if answer is None:
+            return self._deliver_estimate(structure, snapshot)
+        self.ticks, self.lost, self.count = answer.ticks, answer.lost, answer.count
+        self._check_answer(answer)
+        self.round, self.missed = snapshot.round, snapshot.missed
+        return structure.rebuild(answer.state.copy(), answer.count or len(answer.members))
+
+    def _deliver_estimate(self, structure: Structure, snapshot: Snapshot) -> Any:
+        assert snapshot.estimate is not None
+        self.round, self.ticks, self.lost = snapshot.round, snapshot.ticks, snapshot.lost
+        return structure.rebuild(snapshot.estimate.copy(), len(snapshot.members))
+
+    def _check_stream(self, handle: NodeHandle) -> None:
+        """Raise if the stream that this agent has begun was refused, or has ended."""
+        if self._form and (answer := handle.snapshot().answer):
             self._check_answer(answer)
-            return structure.rebuild(answer.state.copy(), answer.count or len(answer.members))
-        self.ticks, self.lost = member.ticks, member.lost
-        numbers, members = member.holding.view
-        assert numbers is not None
-        return structure.rebuild(numbers, len(members))
 
     def _check_answer(self, answer: Outcome) -> None:
         if answer.status == "refused":
@@ -269,11 +283,12 @@ class Agent:
         if answer.status == "failed":
             raise NotConvergedError(answer.reason)
         if self._form:
-            raise RunError(f"the run has ended, after the {answer.ticks:,} ticks of its --ticks.")
+            ticks = counted(answer.ticks, "tick")
+            raise RunError(f"the run has ended, after the {ticks} of its --ticks.")
 
     def _close(self, cause: BaseException | None) -> None:
-        if self._running:
-            self._running.close(cause)
+        if self._handle:
+            self._handle.close(cause)
 
 
 def _in_thread(work: Callable[[], T]) -> Future[T]:

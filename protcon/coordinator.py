@@ -1,7 +1,6 @@
 """A coordinator for nodes and programs that are started elsewhere."""
 
 import os
-import queue
 import threading
 import time
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -9,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from protcon.background import require_same_process
 from protcon.coordinator_status import ending_of, progress_of
 from protcon.progress import QUIET_SECONDS, Observer
 from protcon.records.figures import run_figures
@@ -18,7 +16,9 @@ from protcon.scenarios.files import make_scenario
 from protcon.scenarios.scenario import Scenario
 from protcon.scenarios.topology import load_graph
 from protcon_coordinator.server import Server, ServerSettings
+from protcon_coordinator.setup import CoordinatorSetup
 from protcon_core.errors import InputError, RunError
+from protcon_core.forks import require_same_process
 from protcon_core.graph import Graph
 from protcon_core.membership.partition import Planner, founding_plan
 from protcon_core.net.addresses import Address
@@ -26,6 +26,7 @@ from protcon_core.net.security import Token, exposure_warning
 from protcon_core.planning.plan import Plan
 from protcon_core.planning.weights import default_weights
 
+SHOW_SECONDS = 0.1
 LEAVING_SECONDS = 1.0
 """How long a closing coordinator waits for agents that are already on their way out."""
 _FOR_WHOLE_RUNS = {
@@ -37,12 +38,20 @@ _FOR_WHOLE_RUNS = {
 
 
 class Service:
-    """A listening coordinator. Only `replanned` and `changes` are for other threads."""
+    """A listening coordinator. Only `change_graph` and `end_with_agents` are for other threads."""
 
     def __init__(
-        self, scenario: Scenario, listen: str, token_file: Path, observer: Observer, **settings: Any
+        self,
+        scenario: Scenario,
+        listen: str,
+        token_file: Path,
+        observer: Observer,
+        *,
+        control_port: int = 0,
+        state_dir: Path | None = None,
+        **waits: Any,
     ) -> None:
-        """Plan, listen, and warn of whatever is exposed. `settings` are `ServerSettings`."""
+        """Plan, listen, and warn of whatever is exposed. `waits` go to `CoordinatorSetup`."""
         for name, advice in _FOR_WHOLE_RUNS.items():
             if getattr(scenario, name) is not None:
                 raise InputError(f"a coordinator by itself takes no --{name}. {advice}.")
@@ -66,17 +75,22 @@ class Service:
             observer.say(
                 f"warning: without --guard curve, anyone on the network can {harm} frames."
             )
-        self.changes: queue.SimpleQueue[tuple[Plan, Graph, Future[None]]] = queue.SimpleQueue()
-        """New graphs from `replanned`, each with a future for whether it was taken."""
-        stage = replace(experiment.stages[0], cast=None)
-        chosen = ServerSettings(
-            address, token, dim, policy=experiment.policy, stage=stage, **settings
+        setup = CoordinatorSetup(
+            experiment.plan,
+            experiment.policy,
+            replace(experiment.stages[0], cast=None),
+            dim,
+            **waits,
         )
-        self.server = Server(experiment.plan, chosen, observer.say)
+        settings = ServerSettings(address, token, control_port, state_dir)
+        self.server = Server(setup, settings, observer.say)
         self._started_at = time.monotonic()
 
-    def replanned(self, scenario: Scenario) -> tuple[Plan, Graph]:
-        """Read the scenario's graph and plan it. Raises `InputError` for one that cannot serve."""
+    def change_graph(self, scenario: Scenario) -> Future[None]:
+        """Read the scenario's graph, plan it in the caller's thread, and hand it to the run.
+
+        One that cannot serve raises `InputError`, here or from the future.
+        """
         old, notes = self.experiment, list[str]()
         graph = load_graph(scenario, hints_of(scenario), notes, connected=not old.policy.open).graph
         own_weights = "file" if scenario.matrix is not None else scenario.weights
@@ -84,45 +98,50 @@ class Service:
         plan = founding_plan(graph, choices, old.kind.dim, old.policy)
         plan.require_real_network()
         Planner(plan, old.policy).partition(plan.graph, old.kind)
-        return plan, graph
+        taken: Future[None] = Future()
+        self.server.call_soon(lambda: self._take_graph(plan, graph, taken))
+        return taken
+
+    def end_with_agents(self, is_wanted: bool) -> None:
+        self.server.call_soon(lambda: self.server.engine.end_with_agents(is_wanted))
 
     def serve(self, stop: threading.Event) -> None:
         """Until every agent has gone, or until `stop`."""
-        conductor, shown_at = self.server.conductor, 0.0
-        while not conductor.done and not stop.is_set():
-            self.server.step()
-            while not self.changes.empty():
-                self._take(*self.changes.get())
-            if time.monotonic() > shown_at + 0.1 and not conductor.done:
-                shown_at = time.monotonic()
-                self._observer.update(progress_of(conductor))
+        while not stop.is_set():
+            self._serve_until(time.monotonic() + SHOW_SECONDS)
+            if self.server.has_ended:
+                return
+            self._observer.update(progress_of(self.server.engine))
 
     def close_run(self, reason: str) -> None:
         """End a run that is not yet over, and tell its agents."""
-        conductor = self.server.conductor
-        if not conductor.done and (conductor.roster.taken() or not conductor.roster.started):
+        seats = self.server.engine.seats
+        if not self.server.has_ended and (seats.taken() or not seats.started):
             self.server.abandon(reason)
 
     def summary(self) -> dict[str, Any]:
         """What `protcon-coordinator --json` prints."""
-        conductor = self.server.conductor
-        ending = ending_of(conductor, self._started_at)
-        latest = conductor.round.partition if conductor.round else None
+        engine = self.server.engine
+        ending = ending_of(engine, self._started_at)
+        latest = engine.scheduler.round.partition if engine.scheduler.round else None
         extras = {"rounds": ending.rounds, "states": dict(ending.shared)}
-        if conductor.policy.live:
-            extras["agents"] = sum(bool(seat.key) for seat in conductor.roster.seats.values())
-        if latest and conductor.roster.newer_feature:
+        if self.experiment.policy.mode.streams:
+            extras["agents"] = sum(bool(seat.key) for seat in engine.seats.values())
+        if latest and engine.seats.older_nodes.are_barred:
             extras["parts"] = [list(part) for part in sorted(latest.parts, key=len, reverse=True)]
         return run_figures(self.experiment, ending, latest) | extras
 
-    def _take(self, plan: Plan, graph: Graph, taken: Future[None]) -> None:
+    def _serve_until(self, deadline: float) -> None:
+        self.server.run_until(lambda: time.monotonic() >= deadline)
+
+    def _take_graph(self, plan: Plan, graph: Graph, taken: Future[None]) -> None:
         try:
-            self.server.conductor.set_graph(plan, graph)
+            self.server.engine.set_graph(plan, graph, time.monotonic())
         except InputError as error:
             taken.set_exception(error)
         else:
-            self._observer.say(f"new graph: {len(graph.agents)} agents, {len(graph.links)} links")
-            taken.set_result(None)
+            # By the next call, the step that saves the new graph has been taken.
+            self.server.call_soon(lambda: taken.set_result(None))
 
 
 class Coordinator:
@@ -147,6 +166,8 @@ class Coordinator:
         """HOST:PORT for `Agent` and `protcon-node run`, once the block is entered."""
 
     def __enter__(self) -> "Coordinator":
+        if self._service:
+            raise InputError("a Coordinator serves one run. Make a new one.")
         self._service = service = Service(*self._arguments, Observer(), quiet_seconds=QUIET_SECONDS)
         self.address, self._pid = str(service.server.address), os.getpid()
         self._thread = threading.Thread(target=self._serve, args=[service], daemon=True)
@@ -155,7 +176,7 @@ class Coordinator:
 
     def __exit__(self, *_: object) -> None:
         if self._service and os.getpid() == self._pid:
-            self._service.server.conductor.outlasts_agents = False
+            self._service.end_with_agents(True)
             self._thread.join(LEAVING_SECONDS)
             self._stop.set()
             self._thread.join()
@@ -168,9 +189,7 @@ class Coordinator:
         service = self._running()
         if graph is None:
             raise InputError("set_graph needs a graph.")
-        taken: Future[None] = Future()
-        scenario = make_scenario(self._arguments[0], {"graph": graph})
-        service.changes.put((*service.replanned(scenario), taken))
+        taken = service.change_graph(make_scenario(self._arguments[0], {"graph": graph}))
         futures: list[Future[Any]] = [taken, self._summary]
         wait(futures, return_when=FIRST_COMPLETED)
         if not taken.done():
@@ -179,12 +198,12 @@ class Coordinator:
 
     def wait(self, timeout: float | None = None) -> dict[str, Any]:
         """Wait until every agent has left, and return what `protcon-coordinator --json` prints."""
-        conductor = self._running().server.conductor
-        outlasts, conductor.outlasts_agents = conductor.outlasts_agents, False
+        service = self._running()
+        service.end_with_agents(True)
         try:
             return self._summary.result(timeout)
         except TimeoutError:
-            conductor.outlasts_agents = outlasts
+            service.end_with_agents(False)
             raise RunError(f"the run has not ended after {timeout:g} s.") from None
 
     def _running(self) -> Service:

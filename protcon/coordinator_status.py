@@ -6,107 +6,121 @@ import numpy as np
 
 from protcon.progress import Progress
 from protcon.records.figures import Ending
-from protcon_coordinator.conductor import Conductor
+from protcon_coordinator.engine import CoordinatorEngine
+from protcon_coordinator.scheduler import RoundScheduler
+from protcon_coordinator.seats import Seat, SeatState, fates_in_words
 from protcon_core.membership.policy import NO_END
 
 
-def progress_of(conductor: Conductor) -> Progress:
-    plan, current, director = conductor.plan, conductor.round, conductor.director
-    present, until = conductor.roster.taken(), director.stage.until
-    running = [seat for seat in present if current and seat.agent in current.members]
-    live = conductor.policy.live
+def progress_of(engine: CoordinatorEngine) -> Progress:
+    scheduler = engine.scheduler
+    plan, latest, policy = scheduler.latest_plan, scheduler.round, scheduler.policy
+    streams, started = policy.mode.streams, engine.seats.started
+    present = [seat for seat in engine.seats.values() if _counts_as_present(seat, scheduler)]
+    members = [seat for seat in present if latest and seat.agent in latest.members]
+    expected_ticks = plan.choices.ticks or plan.expected_ticks
     return Progress(
-        agents=len(director.stage.graph.agents)
-        if conductor.policy.open
-        else len(director.expected),
-        joined=len(running) if conductor.roster.started and live else len(present),
-        running=conductor.roster.started,
-        tick=_tick(conductor) + (current.elapsed if current and live else 0),
-        expected_ticks=0 if until == NO_END else plan.choices.ticks or plan.expected_ticks,
-        settled=None if live else sum(seat.status.settled for seat in running if seat.status),
+        agents=len(scheduler.invited if policy.open else scheduler.expected),
+        joined=len(members if started and streams else present),
+        running=started,
+        tick=_tick(scheduler) + (latest.elapsed if latest and streams else 0),
+        expected_ticks=0 if scheduler.stage.until == NO_END else expected_ticks,
+        settled=None if streams else sum(seat.status.settled for seat in members if seat.status),
         fixed=bool(plan.choices.ticks),
     )
 
 
-def ending_of(conductor: Conductor, started_at: float) -> Ending:
+def ending_of(engine: CoordinatorEngine, started_at: float) -> Ending:
     """How the run ended for its agents, and not only for its last round."""
-    current, now = conductor.round, time.monotonic()
-    status, reason, cause = _verdict(conductor)
-    seats = conductor.roster.seats.values()
-    first_grant_at = conductor.first_grant_at or now
-    lost = conductor.director.lost
-    if conductor.policy.open:
-        # Leaving of one's own accord is no loss, but a script's leavers were killed.
-        members = current.members if current else frozenset()
-        by_id = conductor.roster.seats
-        scripted = conductor.director.stage.cast is not None
-        lost = tuple(
-            a
-            for a in lost
-            if by_id[a].key and (not by_id[a].clean or (scripted and a not in members))
-        )
+    scheduler, now = engine.scheduler, time.monotonic()
+    latest, seats = scheduler.round, engine.seats.values()
+    status, reason, cause = _verdict(engine)
+    first_grant_at = engine.first_grant_at or now
+    ticks, load = 0, scheduler.earlier_load
+    if latest:
+        ticks = latest.elapsed + _tick(scheduler)
+        load += latest.link_load(_tick(scheduler))
     return Ending(
         status=status,
         reason=reason,
-        ticks=current.elapsed + _tick(conductor) if current else 0,
+        ticks=ticks,
         saturations=sum(seat.status.saturations for seat in seats if seat.status),
-        traffic=conductor.roster.traffic(),
-        seconds=max(0.0, (conductor.verdict_at or now) - first_grant_at),
+        traffic=engine.seats.traffic(),
+        seconds=max(0.0, (engine.verdict_at or now) - first_grant_at),
         startup_seconds=first_grant_at - started_at,
         cause=cause,
-        lost=lost,
-        rounds=conductor.rounds,
-        link_ticks=conductor.link_ticks - _unrun_link_ticks(conductor),
-        shared={
-            seat.agent: state.tolist()
-            for seat in seats
-            if seat.result and current and seat.result.round == current.number
-            if np.isfinite(state := np.frombuffer(seat.result.state, "<f8")).all()
-        },
+        lost=tuple(agent for agent in scheduler.lost if _was_lost(engine.seats[agent], scheduler)),
+        rounds=scheduler.delivered_rounds,
+        link_load=load,
+        shared=_shared_states(scheduler),
     )
 
 
-def _verdict(conductor: Conductor) -> tuple[str, str, str]:
+def _counts_as_present(seat: Seat, scheduler: RoundScheduler) -> bool:
+    """Agents that have finished leave one by one, and that is not worth showing as absence."""
+    latest = scheduler.round
+    if not (seat.has_left and latest and seat.agent in latest.members):
+        return seat.is_taken
+    if latest.verdict:
+        return scheduler.verdict_ends_run or not scheduler.policy.open
+    return scheduler.policy.mode.steps_on_demand and not scheduler.policy.open
+
+
+def _was_lost(seat: Seat, scheduler: RoundScheduler) -> bool:
+    """In an open run, leaving by choice is no loss. But a script's leavers were killed."""
+    if not scheduler.policy.open:
+        return True
+    is_member = scheduler.round is not None and seat.agent in scheduler.round.members
+    was_killed = scheduler.stage.is_scripted and not is_member
+    return bool(seat.key) and (not seat.has_left or was_killed)
+
+
+def _shared_states(scheduler: RoundScheduler) -> dict[str, list[float]]:
+    states = {}
+    for seat in scheduler.seats.values():
+        if seat.shared and scheduler.round and seat.shared.round == scheduler.round.number:
+            state = np.frombuffer(seat.shared.state, "<f8")
+            if np.isfinite(state).all():
+                states[seat.agent] = state.tolist()
+    return states
+
+
+def _verdict(engine: CoordinatorEngine) -> tuple[str, str, str]:
     """The status, its reason, and what cut the run short."""
-    current, abort = conductor.round, conductor.abort
+    scheduler, abort = engine.scheduler, engine.abort
+    if abort and abort.cause == "stop":
+        return "finished", "", ""
     if abort:
-        return (
-            ("finished", "", "") if abort.cause == "stop" else ("failed", abort.reason, abort.cause)
-        )
-    if conductor.refusal:
-        return "failed", conductor.refusal, "input"
-    verdict = current.verdict if current else None
+        return "failed", abort.reason, abort.cause
+    if engine.refusal:
+        return "failed", engine.refusal, "input"
+    latest = scheduler.round
+    verdict = latest.verdict if latest else None
     if verdict and verdict.status == "failed":
         return "failed", verdict.reason, ""
-    gone = [seat for seat in conductor.roster.seats.values() if seat.gone is not None]
-    broken = [seat for seat in gone if not seat.clean]
-    strict = conductor.director.plan.choices.on_loss == "fail"
-    if broken and (strict or (len(broken) == len(gone) and not conductor.roster.taken())):
-        what = "; ".join(f"agent {seat.agent} {seat.gone}" for seat in broken[:5])
-        return "failed", f"{what}.", "agent"
-    if verdict and current and (current.delivered or not gone):
+    gone = [seat for seat in engine.seats.values() if seat.is_gone]
+    lost = [seat for seat in gone if seat.state is SeatState.LOST]
+    all_were_lost = len(lost) == len(gone) and not engine.seats.taken()
+    if lost and (scheduler.plan.choices.on_loss == "fail" or all_were_lost):
+        return "failed", f"{fates_in_words(lost)}.", "agent"
+    if latest and verdict and (latest.is_delivered or not gone):
         return verdict.status, verdict.reason, ""
-    if conductor.policy.live and conductor.roster.started:
+    if scheduler.policy.mode.streams and engine.seats.started:
         return "finished", "", ""
     return "failed", "every agent left before a round had ended.", ""
 
 
-def _unrun_link_ticks(conductor: Conductor) -> int:
-    current = conductor.round
-    return (current.granted - _tick(conductor)) * current.partition.arcs if current else 0
-
-
-def _tick(conductor: Conductor) -> int:
-    """The ticks of the present round that every member has run, as far as they have said."""
-    current = conductor.round
-    if current is None or current.verdict:
-        return current.granted if current else 0
-    seats = (conductor.roster.seats[agent] for agent in current.members)
-    return min(
-        (
-            max(seat.last_tick, seat.status.tick)
-            for seat in seats
-            if seat.status and seat.status.round == current.number
-        ),
-        default=0,
+def _tick(scheduler: RoundScheduler) -> int:
+    """The ticks of the latest round that every member has run, as far as they have said."""
+    latest = scheduler.round
+    if latest is None:
+        return 0
+    if latest.verdict:
+        return latest.windows.granted
+    seats = (scheduler.seats[agent] for agent in latest.members)
+    reported = (
+        max(seat.last_tick, seat.status.tick)
+        for seat in seats
+        if seat.status and seat.status.round == latest.number
     )
+    return min(reported, default=0)

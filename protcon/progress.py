@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass
 
+from protcon.logs import to_logger
 from protcon_core.arrays import Floats
 
 QUIET_SECONDS = 5.0
@@ -40,7 +41,7 @@ class Observer:
     def say(self, line: str) -> None:
         """A note, a wait or a warning."""
         urgent = line.startswith(("warning", "waiting", "lost"))
-        logging.getLogger("protcon").log(logging.WARNING if urgent else logging.INFO, line)
+        to_logger(logging.WARNING if urgent else logging.INFO, line)
 
     def update(self, progress: Progress) -> None:
         """Called several times a second."""

@@ -112,7 +112,7 @@ class _RuleTrial:
         for tick, values in enumerate(self.values):
             for n in order:
                 if restored:
-                    saved, agents[n] = agents[n].snapshot(), made(n)
+                    saved, agents[n] = agents[n].dump(), made(n)
                     agents[n].restore(saved)
                 if self.parameters.mode != "agree" and tick % 10 == 5:
                     agents[n].feed(values[n].copy())

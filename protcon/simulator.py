@@ -22,8 +22,9 @@ from protcon_core.arrays import Floats
 from protcon_core.blinding.simulated import SimulatedBlinding
 from protcon_core.errors import InputError, NotConvergedError
 from protcon_core.mask import KEY_FRAME_BYTES
+from protcon_core.membership.link_load import LinkLoad
 from protcon_core.membership.lockstep_round import LockstepRound
-from protcon_core.membership.partition import Partition
+from protcon_core.membership.partition import START_AGAIN, Partition
 from protcon_core.membership.policy import NO_END, Stage
 from protcon_core.wire.control import Traffic
 from protcon_core.wire.frames import data_frame_bytes
@@ -41,6 +42,7 @@ def run_simulation(experiment: Experiment, observer: Observer, started_at: float
             f"--mode {scenario.mode} has no end of its own, and a simulation needs one. "
             "Give --series, --events or --ticks."
         )
+    experiment.require_enough_members()
     require_scorable(experiment, simulated=True)
     with simulated_listeners(experiment) as listeners:
         simulation = Simulation(experiment, observer, listeners.hear if experiment.drops else None)
@@ -71,7 +73,7 @@ class Simulation:
         self.history = History(
             len(self._agents),
             experiment.recorded_coordinates,
-            stream=experiment.policy.live,
+            stream=experiment.policy.mode.streams,
             codes=bool(experiment.drops) and not needs_tap(experiment),
         )
         self.blindings: list[SimulatedBlinding] = []
@@ -80,7 +82,8 @@ class Simulation:
         series = experiment.series
         self._estimates = None if series is None else np.full(series.shape, np.nan)
         self._network: LockstepRound | None = None
-        self._tick = self._rounds = self._wire_tick = self._saturations = self._link_ticks = 0
+        self._tick = self._rounds = self._wire_tick = self._saturations = 0
+        self._link_load = LinkLoad()
         self._traffic, self._shown_at = Traffic(), 0.0
 
     def run(self) -> tuple[Ending, RunTrace]:
@@ -89,8 +92,8 @@ class Simulation:
             if not stage.cast:
                 self._network = None
                 continue
-            self._tick, status = stage.start, "worn"
-            while status == "worn":
+            self._tick, status = stage.start, START_AGAIN
+            while status == START_AGAIN:
                 status, reason = self._round(stage)
             if status == "failed":
                 break
@@ -108,7 +111,7 @@ class Simulation:
             0.0,
             0.0,
             lost=self._experiment.left_by(self._tick, members),
-            link_ticks=self._link_ticks,
+            link_load=self._link_load,
         )
         trajectory = self.history.trajectory()
         trace = RunTrace(
@@ -151,7 +154,7 @@ class Simulation:
     def _opening(self, partition: Partition) -> Floats:
         """What each agent puts into a new round's protocol."""
         self._start = self._experiment.readings(self._tick, self.values)
-        if self._mode == "mix" and self._network:
+        if self._mode.steps_on_demand and self._network:
             states = self._network.states()
             self._start = np.where(np.isnan(states), self.values, states)
         if not partition.grids and not self._experiment.kind.counted:
@@ -194,7 +197,7 @@ class Simulation:
             frames = part.frame_total + part.parameters.agents * keys
             self._traffic += Traffic(part.payload_total, frames)
             self._saturations += part.protocol.saturations
-        self._link_ticks += ticks * network.partition.arcs
+        self._link_load += LinkLoad.of_round(network.partition, ticks)
         self._wire_tick, self._rounds = start + ticks, self._rounds + 1
 
     def _revealed(

@@ -1,1 +1,1 @@
-"""The coordinator: membership, topology hand-out and the clock. Not public API."""
+"""The coordinator: its engine, with seats, rounds and windows, and its sockets. Not public API."""

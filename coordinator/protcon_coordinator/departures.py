@@ -1,81 +1,96 @@
 """What follows when an agent has gone: a new round without it, or the end of the run."""
 
-from protcon_coordinator.director import Director
-from protcon_coordinator.roster import Seat
+from protcon_coordinator.scheduler import RoundScheduler
+from protcon_coordinator.seats import Seat, fates_in_words
+from protcon_core.compatibility import carrying_on_in_words
 from protcon_core.errors import AgentLostError, InputError, listing
 from protcon_core.planning.connectivity import require_connected
-from protcon_core.wire.control import LEVEL, Status, patience
+from protcon_core.wire.control import Status
+from protcon_core.wire.timing import patience
 
 
-def has_steps_to_finish(director: Director) -> bool:
+def has_steps_to_finish(scheduler: RoundScheduler) -> bool:
     """In mix: whether some workers have yet to take steps that one who has left has taken."""
-    missed = _missed(director)
-    if not (director.round and _left_between_steps(director, missed)):
+    gone = _gone_members(scheduler)
+    if not (scheduler.round and _left_between_steps(scheduler, gone)):
         return False
-    number, last = director.round.number, min(seat.last_tick for seat in missed)
-    behind = [s for s in _remaining(director) if (s.tick if s and s.round == number else 0) < last]
+    number = scheduler.round.number
+    last = min(seat.last_tick for seat in gone)
+    behind = [status for status in _remaining(scheduler) if _steps(status, number) < last]
     # One that has lost a leaver's last frames for good will never catch up.
-    gone, timeout = {seat.agent for seat in missed}, patience(director.plan.timeout)
+    leavers = {seat.agent for seat in gone}
+    longest = patience(scheduler.plan.timeout)
     outages = (outage for status in behind if status for outage in status.outages)
-    return bool(behind) and not any(o.source in gone and o.seconds > timeout for o in outages)
+    is_hopeless = any(outage.source in leavers and outage.seconds > longest for outage in outages)
+    return bool(behind) and not is_hopeless
 
 
-def settle(director: Director) -> str:
+def settle(scheduler: RoundScheduler) -> str:
     """Give up a round that has lost a member, and in a closed run apply `on_loss`.
 
     Returns a line for the user if the run goes on without somebody. Raises `AgentLostError` if it
     cannot go on.
     """
-    missed, is_open = _missed(director), director.policy.open
-    if _left_between_steps(director, missed):
-        # Workers that have taken all their steps leave one by one, and that harms nobody.
-        remaining = _remaining(director)
-        if not (any(s and s.offer for s in remaining) or (is_open and not remaining)):
-            return ""
-    if missed:
-        director.give_up_round()
-    if is_open:
+    gone_members = _gone_members(scheduler)
+    if _left_between_steps(scheduler, gone_members) and not _needs_new_round(scheduler):
         return ""
-    expected = director.expected
-    gone = [seat for seat in expected if seat.gone is not None]
-    all_gone = director.round is None and len(gone) == len(expected)
-    if gone and (missed or all_gone or any(map(director.offer_of, expected))):
-        return _carry_on_without(director, gone)
+    if gone_members:
+        scheduler.give_up_round()
+    if scheduler.policy.open:
+        return ""
+    expected = scheduler.expected
+    gone = [seat for seat in expected if seat.is_gone]
+    if not gone:
+        return ""
+    all_went_before_start = scheduler.round is None and len(gone) == len(expected)
+    if gone_members or all_went_before_start or any(map(scheduler.offer_of, expected)):
+        return _carry_on_without(scheduler, gone)
+    # Nobody has asked for another round, so the agents may simply be leaving at their end.
     return ""
 
 
-def _missed(director: Director) -> list[Seat]:
-    current, seats = director.round, director.roster.seats
-    members = current.members if current and current.active else ()
-    return [seats[agent] for agent in members if seats[agent].gone is not None]
+def _gone_members(scheduler: RoundScheduler) -> list[Seat]:
+    current = scheduler.active_round
+    seats = (scheduler.seats[agent] for agent in (current.members if current else ()))
+    return [seat for seat in seats if seat.is_gone]
 
 
-def _left_between_steps(director: Director, missed: list[Seat]) -> bool:
-    by_choice = all(seat.clean and seat.agent in director.roster.invited for seat in missed)
-    return bool(missed) and by_choice and director.policy.mode == "mix"
+def _left_between_steps(scheduler: RoundScheduler, gone: list[Seat]) -> bool:
+    """Workers that have taken all their steps leave one by one, and that harms nobody."""
+    by_choice = all(seat.has_left and seat.agent in scheduler.seats.invited for seat in gone)
+    return bool(gone) and by_choice and scheduler.policy.mode.steps_on_demand
 
 
-def _remaining(director: Director) -> list[Status | None]:
-    members = director.round.members if director.round else frozenset()
-    return [seat.status for seat in director.roster.taken() if seat.agent in members]
+def _needs_new_round(scheduler: RoundScheduler) -> bool:
+    """After such leavers: whether a worker wants a further step, or newcomers may."""
+    remaining = _remaining(scheduler)
+    if not remaining:
+        return scheduler.policy.open
+    return any(status and status.offer for status in remaining)
 
 
-def _carry_on_without(director: Director, gone: list[Seat]) -> str:
-    what = "; ".join(f"agent {seat.agent} {seat.gone}" for seat in gone[:5])
-    if director.plan.choices.on_loss == "fail":
+def _remaining(scheduler: RoundScheduler) -> list[Status | None]:
+    members = scheduler.round.members if scheduler.round else frozenset()
+    return [seat.status for seat in scheduler.seats.taken() if seat.agent in members]
+
+
+def _steps(status: Status | None, round_number: int) -> int:
+    return status.tick if status and status.round == round_number else 0
+
+
+def _carry_on_without(scheduler: RoundScheduler, gone: list[Seat]) -> str:
+    what = fates_in_words(gone)
+    if scheduler.plan.choices.on_loss == "fail":
         raise AgentLostError(f"{what}.")
     agents = tuple(seat.agent for seat in gone)
-    graph = director.stage.graph.without((*director.lost, *agents))
+    graph = scheduler.stage.graph.without((*scheduler.lost, *agents))
     try:
         require_connected(graph)
     except InputError as error:
         raise AgentLostError(f"{what}, and the others cannot carry on: {error}") from None
-    director.losses.append(agents)
-    old = [agent for agent in graph.agents if director.roster.seats[agent].level < LEVEL]
+    scheduler.drop_for_good(agents)
     how = f"agree on their own average, without {listing(agents)}."
-    if old and director.round and not director.round.verdict:
-        how = (
-            f"carry on from their present states, because {listing(old)} run protcon's first "
-            "release. So the result is neither the original average nor their own."
-        )
+    older = [a for a in graph.agents if not scheduler.seats[a].dialect.restarts_from_values]
+    if older and scheduler.round and not scheduler.round.verdict:
+        how = carrying_on_in_words(older)
     return f"{what}. The other {len(graph.agents)} {how}"

@@ -8,19 +8,24 @@ from protcon_core.membership.partition import ValueKind
 from protcon_core.parameters import Parameters
 from protcon_core.storage import StateFile
 from protcon_core.wire.codec import added
+from protcon_core.wire.control import NO_ROUND
 
 FORMAT = 2
 """Format 1 lacks the added fields, and reads as if they held their defaults."""
 
 
 @dataclass(frozen=True)
-class Answer:
+class SeatAnswer:
     """What became of a seat's offer: a round's verdict, or with no round a rejection."""
 
     serial: int
     round: int
     status: str
     reason: str
+
+    @property
+    def is_rejection(self) -> bool:
+        return self.round == NO_ROUND
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class SavedSeat:
     gone: str | None
     level: int = added(1)
     clean: bool = added(False)
-    answer: Answer | None = added(None)
+    answer: SeatAnswer | None = added(None)
     blinding_key: bytes = added(b"")
 
 
@@ -66,7 +71,13 @@ class Journal:
     """Who was dropped at each new plan, in order."""
     round: SavedRound | None
     rounds: int | None = added(None)
-    """Those whose result an agent has had."""
+
+    @property
+    def delivered_rounds(self) -> int:
+        """Those whose result an agent has had. In format 1 that is all but one for each loss."""
+        if self.rounds is not None:
+            return self.rounds
+        return max(0, self.round.parameters.round - len(self.losses)) if self.round else 0
 
 
 def journal_file(folder: Path) -> StateFile[Journal]:

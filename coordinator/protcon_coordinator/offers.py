@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from protcon_core.errors import listing
 from protcon_core.membership.partition import ValueKind
 from protcon_core.wire.control import Leaf, Offer
+from protcon_core.words import counted
 
 
 def kind_of(offers: Mapping[str, Offer]) -> ValueKind:
@@ -18,25 +19,38 @@ def misfits(
     offers: Mapping[str, Offer], models: Mapping[str, Offer], dim: int | None
 ) -> dict[str, str]:
     """Each agent whose value is unlike that of most `models`, and a clause that says how."""
-    fitting = {agent: offer for agent, offer in models.items() if dim in (None, offer.dim)}
-    if not fitting:
-        fitting = {agent: offer for agent, offer in offers.items() if dim in (None, offer.dim)}
-    if not fitting:
+    candidates = _of_dimension(models, dim) or _of_dimension(offers, dim)
+    if not candidates:
         return {
-            agent: f"agent {agent} gave {offer.dim:,} numbers, and the run takes {dim:,}"
+            agent: f"agent {agent} gave {_numbers(offer)}, and the run takes {dim:,}"
             for agent, offer in offers.items()
         }
-    # A bare list fits any array, so it would let unlike arrays through if it were the model.
-    sizes = Counter(offer.dim for offer in fitting.values())
-    votes = Counter((offer.dim, offer.form, offer.counted) for offer in fitting.values())
-    other, model = max(
-        fitting.items(),
-        key=lambda item: (
-            sizes[item[1].dim],
-            bool(item[1].form),
-            votes[item[1].dim, item[1].form, item[1].counted],
-        ),
-    )
+    found = _unlike(offers, *_commonest(candidates))
+    # A bare list fits any array, so those that fit such a model may still be unlike each other.
+    shaped = {agent: offer for agent, offer in offers.items() if offer.form and agent not in found}
+    if shaped:
+        found |= _unlike(shaped, *_commonest(shaped))
+    return found
+
+
+def _of_dimension(offers: Mapping[str, Offer], dim: int | None) -> dict[str, Offer]:
+    return {agent: offer for agent, offer in offers.items() if dim in (None, offer.dim)}
+
+
+def _commonest(offers: Mapping[str, Offer]) -> tuple[str, Offer]:
+    """The first of the commonest size, by preference one with a form, and of the commonest form."""
+    sizes = Counter(offer.dim for offer in offers.values())
+    kinds = Counter((offer.dim, offer.form, offer.counted) for offer in offers.values())
+
+    def rank(agent: str) -> tuple[int, bool, int]:
+        offer = offers[agent]
+        return sizes[offer.dim], bool(offer.form), kinds[offer.dim, offer.form, offer.counted]
+
+    agent = max(offers, key=rank)
+    return agent, offers[agent]
+
+
+def _unlike(offers: Mapping[str, Offer], other: str, model: Offer) -> dict[str, str]:
     found = {agent: _difference(offer, model) for agent, offer in offers.items()}
     return {
         agent: f"agent {agent} gave {how[0]}, where agent {other} gave {how[1]}"
@@ -75,7 +89,7 @@ def _difference(offer: Offer, model: Offer) -> tuple[str, str] | None:
 
 
 def _numbers(offer: Offer) -> str:
-    return f"{offer.dim:,} number{'s' * (offer.dim != 1)}"
+    return counted(offer.dim, "number")
 
 
 def _shape(leaf: Leaf) -> str:

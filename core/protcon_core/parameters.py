@@ -80,7 +80,7 @@ class Parameters:
     @property
     def announces(self) -> bool:
         """Whether senders announce their scales, and open with their exact values."""
-        return self.mode != "agree" and self.protocol == "adaptive"
+        return self.mode in ("track", "mix") and self.protocol == "adaptive"
 
     @property
     def usual_payload_bytes(self) -> int:

@@ -90,7 +90,7 @@ def _require_one_outcome(experiment: Experiment) -> None:
     """The simulator can be matched to the bit only where timing does not decide who takes part."""
     policy, agents = experiment.policy, len(experiment.graph.agents)
     for option, is_used, why in (
-        ("--mode track", policy.live, "the tick at which a reading counts"),
+        (f"--mode {policy.mode.name}", policy.mode.streams, "the tick at which a reading counts"),
         (f"--quorum {policy.quorum}", (policy.quorum or agents) < agents, "who is in the round"),
         ("--round-timeout", policy.round_timeout is not None, "who is in the round"),
     ):

@@ -1,1 +1,1 @@
-"""One agent: its links, its tick loop and its checkpoint. Not public API."""
+"""One agent: its engine, its sockets, and the handle by which a program uses it. Not public API."""

@@ -7,42 +7,48 @@ from dataclasses import dataclass
 
 import zmq
 
+from protcon_core.compatibility import terms_and_dialect
 from protcon_core.errors import CoordinatorLostError, InputError, RefusedError, WireError
 from protcon_core.net.addresses import Address, route_to
-from protcon_core.net.sockets import Context, connect, offer, open_socket
+from protcon_core.net.sockets import Context, connect, open_socket, try_send, waiting_messages
 from protcon_core.pauses import PauseDetector
 from protcon_core.wire.codec import WIRE_VERSION, VersionError, encode
 from protcon_core.wire.public import (
     MAX_ABOUT_BYTES,
-    About,
     Query,
-    Terms,
     decode_about,
     decode_terms,
 )
-from protcon_node.transport import Endpoints
+from protcon_node.setup import PublicRun
 
 FIRST_ATTEMPT_SECONDS, LONGEST_ATTEMPT_SECONDS = 1.0, 8.0
 LOOK_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
-class Found:
-    """A coordinator that has answered."""
-
-    about: About
-    terms: Terms | None
-    """None if it is of the first release."""
-    address: Address
+class FoundCoordinator:
+    run: PublicRun
+    control: Address
     """Resolved."""
+    control_key: bytes
+
+
+@dataclass(frozen=True)
+class Endpoints:
+    """Where a node listens, and what it tells others. The repair port follows a fixed port."""
+
+    bind: Address
+    advertise: Address
+    facing: Address
+    """This machine's address on the route to the coordinator."""
 
 
 def find_coordinator(
     context: Context, address: Address, patience: float | None, say: Callable[[str], None]
-) -> Found:
+) -> FoundCoordinator:
     """Wait for its answer, for ever if `patience` is None."""
     now = time.monotonic()
-    absence, seconds, said = PauseDetector(now), FIRST_ATTEMPT_SECONDS, ""
+    pauses, seconds, said = PauseDetector(now), FIRST_ATTEMPT_SECONDS, ""
     deadline = now + (float("inf") if patience is None else patience)
     while True:
         trouble = ""
@@ -53,19 +59,20 @@ def find_coordinator(
                 for place in address.candidates():
                     sock = stack.enter_context(open_socket(context, zmq.DEALER, MAX_ABOUT_BYTES))
                     connect(sock, place)
-                    offer(sock, encode(Query(WIRE_VERSION)))
+                    try_send(sock, encode(Query(WIRE_VERSION)))
                     poller.register(sock, zmq.POLLIN)
                     places[sock] = place
             except InputError as error:
                 trouble, seconds = f" ({error})", FIRST_ATTEMPT_SECONDS
-            absence.since_last(now := time.monotonic())
+            pauses.since_last(now := time.monotonic())
             again_at = now + seconds
             while (left := min(again_at, deadline) - now) > 0:
                 if not places:
                     time.sleep(min(left, LOOK_SECONDS))
                 for sock, _ in poller.poll(int(1000 * min(left, LOOK_SECONDS)) + 1):
-                    return _read_answer(sock.recv_multipart(), address, places[sock])
-                deadline += absence.since_last(now := time.monotonic())
+                    for parts in waiting_messages(sock):
+                        return _read_answer(parts, address, places[sock])
+                deadline += pauses.since_last(now := time.monotonic())
         if now >= deadline:
             raise CoordinatorLostError(
                 f"no coordinator answered at {address} within {patience:g} s{trouble}."
@@ -75,9 +82,10 @@ def find_coordinator(
         seconds = min(2 * seconds, LONGEST_ATTEMPT_SECONDS)
 
 
-def _read_answer(parts: list[bytes], name: Address, place: Address) -> Found:
+def _read_answer(parts: list[bytes], name: Address, place: Address) -> FoundCoordinator:
     try:
-        return Found(decode_about(parts[0]), decode_terms(parts[1]) if parts[1:] else None, place)
+        about = decode_about(parts[0])
+        terms, dialect = terms_and_dialect(about, decode_terms(parts[1]) if parts[1:] else None)
     except VersionError as error:
         raise RefusedError(f"cannot join the coordinator at {name}: {error}") from None
     except WireError:
@@ -85,6 +93,8 @@ def _read_answer(parts: list[bytes], name: Address, place: Address) -> Found:
             f"what answers at {name} is not a protcon coordinator. "
             "Give the address of its --listen."
         ) from None
+    run = PublicRun(about.run, about.agents, terms, dialect, str(name), about.control_port)
+    return FoundCoordinator(run, Address(place.host, about.control_port), about.control_key)
 
 
 def choose_endpoints(

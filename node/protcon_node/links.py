@@ -6,31 +6,45 @@ needless copies.
 """
 
 import math
+from collections.abc import Iterable
 
 from protcon_core.errors import WireError
 from protcon_core.mask import KEY_FRAME_BYTES
 from protcon_core.wire.control import Outage, Source
-from protcon_core.wire.frames import End, Hello, Replay, Resend, decode_frame, decode_replay
+from protcon_core.wire.frames import End, Hello, Mark, Replay, Resend, decode_frame, decode_replay
+from protcon_node.channels import frames_from
 
 REPLAY_BYTES = 2**20
 FIRST_RETRY = 0.5
 
 
-class Inlet:
+class LinkReceiver:
     """The listening end of a link."""
 
     def __init__(self, run: str, source: Source, now: float) -> None:
         self.source = source
+        self.channel = frames_from(source.agent)
         self._run = run
         self.frames: dict[int, bytes] = {}
-        self.next = self.known = self._start = self._span = self._size = self._most = 0
-        """`next` is the first tick not yet used; all below `known` are known to have been sent."""
+        self.next = 0
+        """The first tick not yet used."""
+        self.known = 0
+        """Every tick below this is known to have been sent."""
+        self._start = self._span = self._size = self._most = 0
         self.heard_at = now
         self._lacking_since: float | None = None
         self.attempts = 0
         """Connections in a row that have delivered nothing."""
+        self.redials = 0
+        """All connections after the first."""
         self.confirmed = self._ended = False
         self.reopened(now)
+
+    def move_to(self, source: Source, now: float) -> None:
+        """The source has a new address or key, so nothing counts against the next connection."""
+        self.source = source
+        self.heard_at = now
+        self.attempts = -1
 
     def reopened(self, now: float) -> None:
         """A new connection must show who publishes on it, and that it delivers."""
@@ -54,26 +68,41 @@ class Inlet:
         self._asked = self._lacking_since = None
         self.heard_at, self._ended = now, False
 
-    def receive(self, raw: bytes, now: float) -> None:
-        """Take a message from the source's publisher. What does not belong changes nothing."""
-        try:
-            frame = decode_frame(raw)
-        except WireError:
-            return
-        if isinstance(frame, tuple):
-            if self._identified:
-                self._keep(*frame)
-        elif isinstance(frame, Hello):
+    def receive(self, packets: Iterable[bytes], now: float) -> bool:
+        """Take what the source has published. True if that shows a frame to be lost.
+
+        What does not belong changes nothing.
+        """
+        for raw in packets:
+            try:
+                frame = decode_frame(raw)
+            except WireError:
+                continue
+            if not isinstance(frame, tuple):
+                self._take_notice(frame, now)
+            elif self._identified:
+                self.confirmed = True
+                self.heard_at = now
+                tick, payload = frame
+                is_next = tick == self.known and self._start <= tick < self.next + self._span
+                if is_next and self._size <= len(payload) <= self._most:
+                    # What `_keep` does with nearly every frame, without the call.
+                    self.frames[tick] = payload
+                    self.known = tick + 1
+                else:
+                    self._keep(tick, payload)
+        return len(self.frames) < self.known - self.next
+
+    def _take_notice(self, notice: Hello | Mark | End, now: float) -> None:
+        if isinstance(notice, Hello):
             # A dead neighbour's port may be taken by a publisher of another run.
-            self._identified = (frame.run, frame.agent) == (self._run, self.source.agent)
-            return
+            self._identified = (notice.run, notice.agent) == (self._run, self.source.agent)
         elif self._identified:
-            self._ended = isinstance(frame, End)
-            if self.known < frame.tick <= self.next + self._span:
-                self.known = frame.tick
-        if self._identified:
             self.confirmed = True
             self.heard_at = now
+            self._ended = isinstance(notice, End)
+            if self.known < notice.tick <= self.next + self._span:
+                self.known = notice.tick
 
     def repair(self, raw: bytes) -> None:
         """Take an answer from the source's repair socket."""
@@ -101,7 +130,7 @@ class Inlet:
 
     def request(self, now: float, longest_wait: float = math.inf) -> Resend | None:
         """What to ask for, if frames are lost and no answer to an earlier request is due."""
-        if len(self.frames) >= self.known - self.next:
+        if not self.has_gap:
             self._asked = self._lacking_since = None
             return None
         first = next(tick for tick in range(self.next, self.known) if tick not in self.frames)
@@ -118,9 +147,14 @@ class Inlet:
         return Resend(first, next(held, self.known))
 
     @property
+    def has_gap(self) -> bool:
+        """Whether a frame that is known to have been sent is missing."""
+        return len(self.frames) < self.known - self.next
+
+    @property
     def has_all(self) -> bool:
         """Whether the source has closed, and none of its frames is missing."""
-        return self._ended and len(self.frames) >= self.known - self.next
+        return self._ended and not self.has_gap
 
     def outage(self, now: float) -> Outage:
         """Whichever of the link's two sockets has been failing for longer."""

@@ -1,147 +1,216 @@
-"""Keeps a node's links working: proves them, repairs them, reopens them. It does no I/O."""
+"""Keeps a node's links working: proves them, repairs them and reopens them."""
 
 from collections.abc import Sequence
 
+from protcon_core.engine.channels import (
+    Admit,
+    Channel,
+    Connect,
+    Disconnect,
+    Greet,
+    Packet,
+    Publish,
+    Send,
+)
 from protcon_core.errors import WireError
 from protcon_core.wire.codec import WIRE_VERSION, encode
-from protcon_core.wire.control import Assignment, Outage, Source, heartbeat
+from protcon_core.wire.control import Assignment, Outage, Source
 from protcon_core.wire.frames import End, Hello, Mark, decode_resend
-from protcon_node.exchange import Exchange
-from protcon_node.links import Inlet
+from protcon_core.wire.timing import heartbeat, overdue_after
+from protcon_node.channels import PUBLISHER, REPAIR, frames_from, replays_from
+from protcon_node.events import NodeOutput
+from protcon_node.links import LinkReceiver, Outbox
 from protcon_node.meter import Meter
-from protcon_node.wires import Wires
+from protcon_node.setup import NodeSetup
 
 MARKS_A_SECOND = 10.0
 """The long-run limit on answers to subscriptions, which anyone can send."""
 FIRST_REDIAL = 0.2
 """Under `curve`, a new listener can call before its source has heard of it, and be refused."""
+REPAIR_SECONDS = 1.0
+"""After a request or an answer, more are likely for this long."""
 
 
 class Neighbourhood:
-    """The links of one node, which last from round to round."""
+    """The links of one node, which last from round to round.
 
-    def __init__(self, run: str, agent: str, wires: Wires, meter: Meter) -> None:
-        self._run, self._agent, self._wires, self._meter = run, agent, wires, meter
-        self.inlets: dict[str, Inlet] = {}
-        self._probes: frozenset[str] = frozenset()
-        self._quick_redial = False
+    `sent`, where a method takes it, is one past the last tick that this node has published.
+    """
+
+    def __init__(self, setup: NodeSetup, output: NodeOutput, meter: Meter) -> None:
+        self._setup = setup
+        self._output = output
+        self._meter = meter
+        self.receivers: dict[Channel, LinkReceiver] = {}
+        """By the channel on which each one's frames come."""
         self.repairing_until = 0.0
-        """Until then a request or an answer may come at any moment on a repair socket."""
-        self._marked: tuple[int | None, float] = (None, 0.0)
-        self._marks_allowed = self._most_marks = self._allowed_at = 0.0
+        """Until then a request or an answer may come at any moment on a repair channel."""
+        self._repairing: dict[Channel, LinkReceiver] = {}
+        """Those who have called their source's repair channel. Most runs never lose a frame."""
+        self._failed: frozenset[str] = frozenset()
+        """The sources of the assignment's `probes`: failed links that are watched and not used."""
+        self._redials_quickly = False
+        self._marked_tick: int | None = None
+        self._marked_at = 0.0
+        self._spare_marks = 0.0
+        self._most_spare_marks = 0
+        self._subscribed_at = 0.0
 
     @property
     def linked(self) -> bool:
-        return all(inlet.confirmed for inlet in self._used())
+        return all(receiver.confirmed for receiver in self._used())
 
-    def connect(self, assignment: Assignment, now: float) -> Sequence[Inlet]:
+    def connect(self, assignment: Assignment, now: float) -> Sequence[LinkReceiver]:
         """Listen to the assignment's sources, keeping the connections that are still right."""
-        self._wires.admit(assignment.listeners)
-        self._marks_allowed = self._most_marks = 2 * len(assignment.listeners) + 32
-        self._quick_redial = self._wires.encrypted and assignment.parameters.round > 0
+        self._output.send(Admit(frozenset(assignment.listeners)))
+        self._most_spare_marks = 2 * len(assignment.listeners) + 32
+        self._spare_marks = self._most_spare_marks
+        self._redials_quickly = self._setup.run.is_encrypted and assignment.parameters.round > 0
         wanted = assignment.sources + assignment.probes
-        probes = frozenset(source.agent for source in assignment.probes)
+        failed = frozenset(source.agent for source in assignment.probes)
         # A link that has just failed must prove itself on a new connection.
-        stale = (self.inlets.keys() - {source.agent for source in wanted}) | (probes - self._probes)
-        self._probes = probes
-        for agent in stale & self.inlets.keys():
-            self._wires.ignore(agent)
-            del self.inlets[agent]
+        kept = {source.agent for source in wanted} - (failed - self._failed)
+        self._failed = failed
+        for receiver in list(self.receivers.values()):
+            if receiver.source.agent not in kept:
+                self._drop(receiver)
         for source in wanted:
-            inlet = self.inlets.get(source.agent)
-            if inlet is None:
-                inlet = self.inlets[source.agent] = Inlet(self._run, source, now)
-            elif _place(inlet.source) == _place(source):
-                continue
-            inlet.source, inlet.heard_at, inlet.attempts = source, now, -1
-            self._reopen(inlet, now)
-        return [self.inlets[source.agent] for source in assignment.sources]
+            self._listen_to(source, now)
+        return [self.receivers[frames_from(source.agent)] for source in assignment.sources]
 
-    def announce(self, exchange: Exchange, now: float) -> None:
+    def announce(self, assignment: Assignment, sent: int, now: float) -> None:
         """Tell subscribers, present and future, of a new round."""
-        hello = encode(
-            Hello(WIRE_VERSION, self._run, self._agent, exchange.parameters, exchange.grid)
-        )
-        self._wires.greet(hello)
+        # What was asked for in the round before is of no more use.
+        for receiver in list(self._repairing.values()):
+            self._stop_repairing(receiver)
+        run, agent = self._setup.run.id, self._setup.agent
+        hello = encode(Hello(WIRE_VERSION, run, agent, assignment.parameters, assignment.grid))
+        self._output.send(Greet(PUBLISHER, hello))
         self._notify(hello, now)
-        self._mark(exchange, now)
+        self._mark(sent, now)
 
-    def on_subscription(self, exchange: Exchange, now: float) -> None:
+    def on_subscription(self, sent: int, now: float) -> None:
         """A mark proves the new subscription, and shows a returning neighbour what it lost."""
-        earned = (now - self._allowed_at) * MARKS_A_SECOND
-        self._marks_allowed = min(self._most_marks, self._marks_allowed + earned)
-        self._allowed_at = now
-        if self._marks_allowed >= 1:
-            self._marks_allowed -= 1
-            self._mark(exchange, now)
+        earned = (now - self._subscribed_at) * MARKS_A_SECOND
+        self._spare_marks = min(self._most_spare_marks, self._spare_marks + earned)
+        self._subscribed_at = now
+        if self._spare_marks >= 1:
+            self._spare_marks -= 1
+            self._mark(sent, now)
 
-    def on_resend(self, exchange: Exchange, raw: bytes, now: float) -> bytes | None:
-        """The answer to a message on the repair socket, which only listeners can reach."""
+    def on_resend(self, packet: Packet, outbox: Outbox, now: float) -> None:
+        """Answer a request on the repair channel, which only listeners can reach."""
         try:
-            replay = exchange.outbox.replay(decode_resend(raw))
+            replay = outbox.replay(decode_resend(packet.data))
         except WireError:
-            return None
-        if replay is None:
-            return None
-        answer = encode(replay)
-        self._meter.repair(len(answer), now)
-        self.repairing_until = now + 1.0
-        return answer
+            return
+        if replay:
+            self._send_repair(Send(REPAIR, encode(replay), packet.peer), now)
+
+    def expect_repairs(self, now: float) -> None:
+        self.repairing_until = now + REPAIR_SECONDS
+
+    def on_replay(self, packet: Packet) -> None:
+        if receiver := self._repairing.get(packet.channel):
+            receiver.repair(packet.data)
 
     def request_lost_frames(self, timeout: float, now: float) -> None:
-        for inlet in self.inlets.values():
-            if request := inlet.request(now, timeout / 20):
-                raw = encode(request)
-                self._wires.ask(inlet.source, raw)
-                self._meter.repair(len(raw), now)
-                self.repairing_until = now + 1.0
+        for receiver in self.receivers.values():
+            if request := receiver.request(now, timeout / 20):
+                channel = self._start_repairing(receiver)
+                self._send_repair(Send(channel, encode(request)), now)
 
-    def on_timer(self, exchange: Exchange, timeout: float, now: float) -> None:
-        """Mark an idle stream, and give a link that stays dead new sockets."""
-        if self._marked[0] != exchange.sent:
-            self._marked = (exchange.sent, now)
-        elif now - self._marked[1] >= heartbeat(timeout):
-            self._mark(exchange, now)
-        for inlet in self.inlets.values():
+    def on_timer(self, sent: int, timeout: float, now: float) -> None:
+        """Mark an idle stream, and give a link that stays dead a new connection."""
+        if self._marked_tick != sent:
+            self._marked_tick = sent
+            self._marked_at = now
+        elif now - self._marked_at >= heartbeat(timeout):
+            self._mark(sent, now)
+        for receiver in self.receivers.values():
             # ZeroMQ reconnects by itself, but not after a refusal or an oversized message.
-            dead = min(inlet.outage(now).seconds, now - inlet.opened_at)
-            allowed = timeout / 2 if inlet.confirmed else min(5.0, timeout / 4)
-            if self._quick_redial and not inlet.confirmed:
-                allowed = min(allowed, FIRST_REDIAL * 2 ** min(inlet.attempts, 8))
-            if dead > allowed:
-                self._reopen(inlet, now)
+            dead_for = min(receiver.outage(now).seconds, now - receiver.opened_at)
+            if dead_for > self._redial_after(receiver, timeout):
+                receiver.redials += 1
+                self._dial(receiver, now)
 
     def excuse(self, seconds: float, now: float) -> None:
         """This node was not listening for so long, which is no link's fault."""
-        for inlet in self.inlets.values():
-            inlet.excuse(seconds, now)
+        for receiver in self.receivers.values():
+            receiver.excuse(seconds, now)
 
     def mended(self) -> tuple[str, ...]:
-        """The probed links that deliver."""
-        return tuple(sorted(agent for agent in self._probes if self.inlets[agent].confirmed))
+        """The failed links that deliver again."""
+        delivering = (a for a in self._failed if self.receivers[frames_from(a)].confirmed)
+        return tuple(sorted(delivering))
 
     def outages(self, timeout: float, now: float) -> tuple[Outage, ...]:
         """The links that have been silent for longer than a healthy one ever is."""
-        every = (inlet.outage(now) for inlet in self._used() if not inlet.has_all)
-        return tuple(outage for outage in every if outage.seconds > 2 * heartbeat(timeout) + 0.5)
+        every = (receiver.outage(now) for receiver in self._used() if not receiver.has_all)
+        return tuple(outage for outage in every if outage.seconds > overdue_after(timeout))
 
-    def close(self, exchange: Exchange, now: float) -> None:
-        self._notify(encode(End(exchange.sent)), now)
+    def close(self, sent: int, now: float) -> None:
+        self._notify(encode(End(sent)), now)
 
-    def _used(self) -> list[Inlet]:
-        return [inlet for agent, inlet in self.inlets.items() if agent not in self._probes]
+    def _used(self) -> list[LinkReceiver]:
+        return [one for one in self.receivers.values() if one.source.agent not in self._failed]
 
-    def _reopen(self, inlet: Inlet, now: float) -> None:
-        inlet.reopened(now)
-        self._wires.listen(inlet.source)
+    def _listen_to(self, source: Source, now: float) -> None:
+        receiver = self.receivers.get(frames_from(source.agent))
+        if receiver is None:
+            receiver = LinkReceiver(self._setup.run.id, source, now)
+            self.receivers[receiver.channel] = receiver
+        elif _place(receiver.source) == _place(source):
+            return
+        receiver.move_to(source, now)
+        self._dial(receiver, now)
 
-    def _mark(self, exchange: Exchange, now: float) -> None:
-        self._marked = (exchange.sent, now)
-        self._notify(encode(Mark(exchange.sent)), now)
+    def _redial_after(self, receiver: LinkReceiver, timeout: float) -> float:
+        if receiver.confirmed:
+            return timeout / 2
+        usual = min(5.0, timeout / 4)
+        if self._redials_quickly:
+            return min(usual, FIRST_REDIAL * 2.0 ** min(receiver.attempts, 8))
+        return usual
 
-    def _notify(self, raw: bytes, now: float) -> None:
-        self._wires.publish(raw)
-        self._meter.notice(len(raw), now)
+    def _dial(self, receiver: LinkReceiver, now: float) -> None:
+        receiver.reopened(now)
+        self._stop_repairing(receiver)
+        source = receiver.source
+        key = source.key if self._setup.run.is_encrypted else b""
+        self._output.send(Connect(receiver.channel, source.publisher, True, key, receiver.redials))
+
+    def _drop(self, receiver: LinkReceiver) -> None:
+        self._stop_repairing(receiver)
+        del self.receivers[receiver.channel]
+        self._output.send(Disconnect(receiver.channel))
+
+    def _start_repairing(self, receiver: LinkReceiver) -> Channel:
+        source = receiver.source
+        channel = replays_from(source.agent)
+        if channel not in self._repairing:
+            self._repairing[channel] = receiver
+            self._output.send(Connect(channel, source.repair, False, source.key, receiver.redials))
+        return channel
+
+    def _stop_repairing(self, receiver: LinkReceiver) -> None:
+        channel = replays_from(receiver.source.agent)
+        if self._repairing.pop(channel, None):
+            self._output.send(Disconnect(channel))
+
+    def _send_repair(self, action: Send, now: float) -> None:
+        self._output.send(action)
+        self._meter.repair(len(action.data), now)
+        self.expect_repairs(now)
+
+    def _mark(self, sent: int, now: float) -> None:
+        self._marked_tick = sent
+        self._marked_at = now
+        self._notify(encode(Mark(sent)), now)
+
+    def _notify(self, data: bytes, now: float) -> None:
+        self._output.send(Publish(PUBLISHER, [data]))
+        self._meter.notice(len(data), now)
 
 
 def _place(source: Source) -> tuple[str, str, bytes]:

@@ -11,18 +11,23 @@ from typing import Any
 
 import numpy as np
 
+from protcon.cluster.tallies import Tallies
 from protcon.records.layout import RunFolder
 from protcon.records.trajectory import TrajectoryWriter
 from protcon_core.arrays import Floats
 from protcon_core.errors import AgentLostError, CoordinatorLostError
+from protcon_core.modes.base import Playback
+from protcon_core.modes.values import AgentValue
 from protcon_core.net.addresses import Address
 from protcon_core.net.security import Token
 from protcon_core.participant import Participant
 from protcon_core.participant.solitary import Solitary
 from protcon_core.rules.loading import load_handoff
-from protcon_node.holding import Holding, Value
-from protcon_node.member import Conduct
+from protcon_core.words import counted
+from protcon_node.checkpoint import Checkpoint
 from protcon_node.node import Node, NodeSettings
+from protcon_node.round import NodeRound
+from protcon_node.setup import NodePolicy, Tracer
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,8 @@ class Job:
     drops: dict[str, Any]
     values: int
     """The descriptor of a file with no name: for each agent its count, or 0, and its value."""
+    tallies: int
+    """The descriptor of another; see `Tallies`."""
     dim: int
     coordinates: int
     """Those that a trajectory records."""
@@ -69,50 +76,64 @@ class SeriesPlayer:
             self._estimates[tick // self._hold] = participant.state()
 
 
+class ClusterRecorder:
+    """Plays a node's series, and keeps its records: a `NodeRecorder`."""
+
+    def __init__(self, job: Job, number: int, *, streams: bool) -> None:
+        self._number = number
+        self._folder = RunFolder(Path(job.folder))
+        self._tallies = Tallies(job.tallies)
+        self._writer = TrajectoryWriter(self._folder.trajectory(number), job.coordinates)
+        self._writer.thins = streams
+        self._player = SeriesPlayer(self._folder, number, job.hold) if job.hold else None
+        self.playback = Playback(self._player.reading if self._player else None)
+        self.tracer: Tracer = self._trace_series if self._player else self._writer.record
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        self._writer.flush()
+        self._tallies.write(self._number, checkpoint.traffic)
+
+    def close(self, last: NodeRound | None) -> None:
+        self._writer.close()
+        if last is None:
+            return
+        state = (last.outcome or last.outcome_if("failed", "")).state
+        # A round of digits began with nothing that is worth a record.
+        opening = state * np.nan if last.assignment.grid else last.loop.opening
+        path = self._folder.last_state(self._number)
+        draft = path.with_suffix(".new.npy")
+        np.save(draft, [opening, state])
+        draft.replace(path)
+
+    def _trace_series(self, tick: int, participant: Participant | Solitary) -> None:
+        assert self._player
+        self._writer.record(tick, participant)
+        self._player.note(tick, participant)
+
+
 def run_node(job: Job, number: int) -> None:
     """One agent. It reads its own row of the values, and saves its records however it ends."""
     signal.signal(signal.SIGTERM, _stop)
     load_handoff(job.rule)
-    layout, shape = RunFolder(Path(job.folder)), (len(job.agents), 1 + job.dim)
     with os.fdopen(job.values, "rb") as file:
+        shape = len(job.agents), 1 + job.dim
         row = np.array(np.memmap(file, np.float64, "r", shape=shape)[number])
-    writer = TrajectoryWriter(layout.trajectory(number), job.coordinates)
-    player = SeriesPlayer(layout, number, job.hold) if job.hold else None
-
-    def record_both(tick: int, participant: Participant | Solitary) -> None:
-        assert player
-        writer.record(tick, participant)
-        player.note(tick, participant)
-
-    conduct = Conduct(min_agents=job.min_agents)
+    value = AgentValue(row[1:], count=int(row[0]) or None)
+    policy = NodePolicy(min_agents=job.min_agents)
     settings = NodeSettings(
-        Address.parse(job.coordinator), Token(job.token.encode()), conduct=conduct
+        Address.parse(job.coordinator), Token(job.token.encode()), policy=policy
     )
     # When the run is cut short from outside, the launcher knows why; this node has no fault.
-    with (
-        contextlib.suppress(AgentLostError, CoordinatorLostError),
-        Node(settings, print, record_both if player else writer.record, writer.flush) as node,
-    ):
+    with contextlib.suppress(AgentLostError, CoordinatorLostError), Node(settings, print) as node:
+        recorder = ClusterRecorder(job, number, streams=node.discover().mode.streams)
         try:
-            node.discover()
-            writer.thins = node.mode != "agree"
-            holding = Holding(node.mode, player.reading if player else None, idle_mix=True)
-            node.join(job.agents[number], Value(row[1:], count=int(row[0]) or None), None, holding)
+            node.join(job.agents[number], value, recorder=recorder)
             outcome = node.finish_round()
-            print(f"{outcome.status} after {outcome.ticks} ticks. {outcome.reason}".strip())
+            ticks = counted(outcome.ticks, "tick")
+            print(f"{outcome.status} after {ticks}. {outcome.reason}".strip())
         finally:
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
-            writer.close()
-            if hasattr(node, "member") and node.member.exchange:
-                _save_last_state(node, layout.last_state(number))
-
-
-def _save_last_state(node: Node, path: Path) -> None:
-    member, draft = node.member, path.with_suffix(".new.npy")
-    assert member.exchange
-    state = (member.outcome or member.standing("failed", "")).state
-    np.save(draft, [state * np.nan if member.holding.terms else member.exchange.initial, state])
-    draft.replace(path)
+            recorder.close(node.engine.round if node.engine else None)
 
 
 def run_eavesdropper(job: Job, number: int) -> None:

@@ -12,6 +12,7 @@ from protcon.cluster.children import Job
 from protcon.cluster.processes import Processes
 from protcon.cluster.supervisor import Supervisor
 from protcon.coordinator_status import ending_of
+from protcon.logs import open_log
 from protcon.progress import QUIET_SECONDS, Observer
 from protcon.records.figures import Ending
 from protcon.records.folder import finish_records, last_states, new_folder, start_records
@@ -22,12 +23,15 @@ from protcon.records.scoring import make_result
 from protcon.records.trace import RunTrace, Timeline
 from protcon.records.trajectory import read_trajectories
 from protcon.scenarios.experiment import Experiment
+from protcon_coordinator.engine import RoundBegan
 from protcon_coordinator.server import Server, ServerSettings
+from protcon_coordinator.setup import CoordinatorSetup
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError
 from protcon_core.net.addresses import LOOPBACK, Address
 from protcon_core.net.security import Token
 from protcon_core.rules.loading import handoff
+from protcon_core.words import counted
 
 AGENTS_PER_EAVESDROPPER, MOST_EAVESDROPPERS = 16, 8
 START_SECONDS = 120.0
@@ -38,6 +42,7 @@ def run_cluster(experiment: Experiment, observer: Observer, started_at: float) -
     """However the run ends, no process is left and the records so far are kept."""
     if experiment.scenario.coalition is not None:
         raise InputError("--coalition is worked out in a simulation. Use `protcon simulate`.")
+    experiment.require_enough_members()
     require_room(experiment.shown, len(experiment.graph.agents))
     require_scorable(experiment, simulated=False)
     handoff(experiment.policy.rule)
@@ -46,9 +51,9 @@ def run_cluster(experiment: Experiment, observer: Observer, started_at: float) -
     for file in (layout.log("node"), layout.last_state(0), layout.capture(0)):
         file.parent.mkdir()
     timeline = Timeline(experiment.graph.agents, experiment.stages)
-    ending = _conduct(experiment, layout, values, timeline, observer, started_at)
+    ending = _coordinate(experiment, layout, values, timeline, observer, started_at)
     trace = _collect(experiment, layout, values, timeline, ending)
-    if experiment.policy.live and len(trace.trajectory.ticks):
+    if experiment.policy.mode.streams and len(trace.trajectory.ticks):
         # A stream is stopped in mid-window, of which the coordinator has heard nothing.
         ending = replace(ending, ticks=max(ending.ticks, int(trace.trajectory.ticks[-1]) + 1))
     if ending.status == "converged" and trace.complete and _has_no_mean(trace):
@@ -68,7 +73,7 @@ def _taps(experiment: Experiment) -> list[list[str]]:
     return [list(agents[n::count]) for n in range(count)] if experiment.drops else []
 
 
-def _conduct(
+def _coordinate(
     experiment: Experiment,
     layout: RunFolder,
     values: Floats,
@@ -78,22 +83,24 @@ def _conduct(
 ) -> Ending:
     plan, taps, token = experiment.plan, _taps(experiment), Token.fresh()
     agents, scenario = list(experiment.graph.agents), experiment.scenario
-    settings = ServerSettings(
-        Address(LOOPBACK, 0),
-        token,
-        values.shape[1],
+    setup = CoordinatorSetup(
+        plan,
+        # The launcher starts every agent itself, so no round goes ahead without one.
+        replace(experiment.policy, quorum=None, round_timeout=None),
+        next(stage for stage in experiment.stages if stage.cast),
+        dim=values.shape[1],
         join_timeout=START_SECONDS,
         eavesdroppers=len(taps),
         quiet_seconds=QUIET_SECONDS,
-        # The launcher starts every agent itself, so no round goes ahead without one.
-        policy=replace(experiment.policy, quorum=None, round_timeout=None),
-        stage=next(stage for stage in experiment.stages if stage.cast),
-        began=lambda began: timeline.add(began.elapsed, began.partition),
     )
     with (
-        layout.log("coordinator").open("w", buffering=1, encoding="utf-8") as log,
+        open_log(layout.log("coordinator")) as log,
         tempfile.TemporaryFile(dir=layout.root) as private,
+        tempfile.TemporaryFile(dir=layout.root) as tallies,
     ):
+
+        def on_round(began: RoundBegan) -> None:
+            timeline.add(began.tick, began.partition)
 
         def say(line: str) -> None:
             print(f"{time.monotonic() - started_at:8.3f} {line}", file=log)
@@ -103,8 +110,8 @@ def _conduct(
         for count, value in zip(counts, values, strict=True):
             private.write(np.append(float(count), value).tobytes())
         private.flush()
-        with Server(plan, settings, say) as server:
-            say(f"starting {len(agents)} agents; the coordinator is at {server.address}")
+        with Server(setup, ServerSettings(Address(LOOPBACK, 0), token), say, on_round) as server:
+            say(f"starting {counted(len(agents), 'agent')}; the coordinator is at {server.address}")
             job = Job(
                 str(layout.root.resolve()),
                 str(server.address),
@@ -113,23 +120,24 @@ def _conduct(
                 taps,
                 asdict(experiment.drops) if experiment.drops else {},
                 private.fileno(),
+                tallies.fileno(),
                 values.shape[1],
                 experiment.recorded_coordinates,
                 0 if experiment.series is None else scenario.hold,
                 scenario.blind,
-                scenario.min_agents,
+                experiment.policy.least_members,
                 handoff(experiment.policy.rule),
             )
             with Processes(job) as processes:
                 supervisor = Supervisor(experiment, values, layout, timeline, server, processes)
                 deaths = supervisor.run(observer, say)
-            ending = ending_of(server.conductor, started_at)
+            ending = ending_of(server.engine, started_at)
         # A node that raises tells the coordinator only the error's type; its log has the rest.
         if ending.cause == "agent" and plan.choices.on_loss == "fail":
             told = [f"agent {agents[d.number]} {d.what}" for d in deaths if d.role == "node"]
             more = f" {len(told) - 1} more died too; see their logs." if len(told) > 1 else ""
             ending = replace(ending, reason=f"{told[0].rstrip('.')}.{more}") if told else ending
-        print(f"{ending.status} after {ending.ticks} ticks. {ending.reason}", file=log)
+        print(f"{ending.status} after {counted(ending.ticks, 'tick')}. {ending.reason}", file=log)
     return ending
 
 
@@ -145,7 +153,7 @@ def _collect(
     states[absent | np.isin(experiment.graph.agents, ending.lost)] = np.nan
     complete = all(layout.last_state(n).exists() for n in members)
     start = experiment.readings(max(0, ending.ticks - 1), values)
-    if experiment.policy.mode == "mix" and complete:
+    if experiment.policy.mode.steps_on_demand and complete:
         start = values.copy()
         start[members] = [np.load(layout.last_state(n))[0] for n in members]
     estimates = None if experiment.series is None else np.load(layout.estimates)

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from protcon.cluster.children import Job
 from protcon.cluster.spawner import GRACE_SECONDS
+from protcon.cluster.tallies import Tallies
 from protcon.records.layout import RunFolder
 
 # Nodes do no linear algebra, and a BLAS thread pool in each would only cost memory.
@@ -33,6 +34,7 @@ class Processes:
 
     def __init__(self, job: Job) -> None:
         self._layout = RunFolder(Path(job.folder))
+        self.tallies = Tallies(job.tallies)
         self._unread = b""
         self._living = len(job.taps)
         commands, self._orders = os.pipe()
@@ -41,7 +43,7 @@ class Processes:
             # Its own session: Ctrl-C goes to the launcher alone, which then stops all in order.
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-u", "-m", "protcon.cluster.spawner", str(commands)],
-                pass_fds=(commands, job.values),
+                pass_fds=(commands, job.values, job.tallies),
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,

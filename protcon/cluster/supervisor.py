@@ -13,6 +13,7 @@ from protcon.records.layout import RunFolder
 from protcon.records.trace import Timeline
 from protcon.records.trajectory import last_row
 from protcon.scenarios.experiment import Experiment
+from protcon_coordinator.engine import PAUSED
 from protcon_coordinator.server import Server
 from protcon_core.arrays import Floats
 
@@ -31,73 +32,86 @@ class Supervisor:
     ) -> None:
         self._experiment, self._values, self._layout = experiment, values, layout
         self._timeline, self._server, self._processes = timeline, server, processes
-        self._conductor, self._agents = server.conductor, experiment.graph.agents
+        self._engine, self._agents = server.engine, experiment.graph.agents
         self._stages = iter(experiment.stages)
         self._cast: frozenset[str] = frozenset()
+        self._new_deaths: list[Death] = []
+        self._show_at = 0.0
         self._sampled_at = 0.0
 
     def run(self, observer: Observer, say: Callable[[str], None]) -> list[Death]:
         """Until the run is over. Returns the deaths that were no part of its events."""
-        server, conductor, processes = self._server, self._conductor, self._processes
+        server, processes = self._server, self._processes
         deaths: list[Death] = []
-        shown_at = 0.0
         server.wake_on(processes.descriptor)
         try:
             self._next_stage()
-            while not conductor.done and not processes.ended:
-                server.step()
-                for death in processes.deaths():
-                    deaths.append(death)
-                    self._mourn(death, say)
-                if conductor.paused:
+            while not server.has_ended and not processes.ended:
+                server.run_until(self._has_work)
+                while self._new_deaths:
+                    deaths.append(self._new_deaths.pop(0))
+                    self._mourn(deaths[-1], say)
+                if self._engine.state is PAUSED:
                     self._next_stage()
-                if time.monotonic() > shown_at + SHOW_SECONDS:
-                    shown_at = time.monotonic()
+                if time.monotonic() >= self._show_at:
                     observer.update(self._progress())
+                    # Counted from after it, or a slow terminal would leave the run no time.
+                    self._show_at = time.monotonic() + SHOW_SECONDS
             observer.update(self._progress())
             # Eavesdroppers may still be reading what was sent.
-            return deaths + processes.wait(2.0 if conductor.abort else 30.0)
+            return deaths + processes.wait(2.0 if self._engine.abort else 30.0)
         except KeyboardInterrupt:
             server.abandon("the run was interrupted.")
             return deaths
+
+    def _has_work(self) -> bool:
+        self._new_deaths += self._processes.deaths()
+        has_news = bool(self._new_deaths) or self._processes.ended or self._engine.state is PAUSED
+        return has_news or time.monotonic() >= self._show_at
 
     def _next_stage(self) -> None:
         """Kill those who leave and start those who join, up to a stage in which somebody runs."""
         for stage in self._stages:
             cast = stage.cast or frozenset()
+            newcomers = []
             for number, agent in enumerate(self._agents):
-                if agent in self._cast - cast:
+                if agent in self._cast and agent not in cast:
                     self._processes.kill(number)
-                    self._conductor.lose(agent, f"left at tick {stage.start:,}", clean=True)
+                    self._lose(number, f"left at tick {stage.start:,}", by_choice=True)
                 elif agent in cast and agent not in self._cast:
-                    self._conductor.roster.reopen(self._conductor.roster.seats[agent])
+                    newcomers.append(agent)
                     self._processes.start(number)
             self._cast = cast
             if cast:
                 if stage.last:
                     self._processes.no_more()
-                self._conductor.direct(stage)
+                self._engine.set_stage(stage, newcomers, time.monotonic())
                 return
 
+    def _lose(self, number: int, fate: str, *, by_choice: bool) -> None:
+        agent, traffic = self._agents[number], self._processes.tallies.read(number)
+        self._engine.lose(agent, fate, time.monotonic(), by_choice=by_choice, traffic=traffic)
+
     def _mourn(self, death: Death, say: Callable[[str], None]) -> None:
-        conductor = self._conductor
         if death.role == "node":
-            conductor.lose(self._agents[death.number], death.what)
-        elif death.role == "eavesdropper" and conductor.roster.started:
+            self._lose(death.number, death.what, by_choice=False)
+        elif death.role == "eavesdropper" and self._engine.seats.started:
             say(f"warning: eavesdropper {death.number} {death.what}; its capture stops there.")
-            self._server.stop_waiting_for_eavesdroppers()
+            self._engine.stop_waiting_for_eavesdroppers()
         else:
-            conductor.fail("agent", f"the {death.role} process {death.what}.")
+            self._engine.fail("agent", f"the {death.role} process {death.what}.", time.monotonic())
 
     def _progress(self) -> Progress:
-        progress, experiment = progress_of(self._conductor), self._experiment
+        progress, experiment = progress_of(self._engine), self._experiment
         if not experiment.changes:
             return progress
-        current, (expected, fixed) = self._conductor.round, experiment.length
-        tick = progress.tick + (current.elapsed if current and not experiment.policy.live else 0)
+        current, (expected, fixed) = self._engine.scheduler.round, experiment.length
+        tick = progress.tick + (
+            current.elapsed if current and not experiment.policy.mode.streams else 0
+        )
         progress = replace(progress, tick=tick, expected_ticks=expected, fixed=fixed)
         due = time.monotonic() > self._sampled_at + SAMPLE_SECONDS
-        if not (due and current and current.granted) or current.partition.grids:
+        if not (due and current and current.windows.granted) or current.partition.grids:
             return progress
         self._sampled_at = time.monotonic()
         estimates, newest = np.full(len(self._agents), np.nan), 0
@@ -105,7 +119,7 @@ class Supervisor:
             if (row := last_row(self._layout.trajectory(n), experiment.recorded_coordinates)).size:
                 estimates[n], newest = row[2], max(newest, int(row[0]))
         readings = np.nan_to_num(experiment.readings(newest, self._values)[:, :1])
-        if experiment.policy.mode == "mix" and current.elapsed:
+        if experiment.policy.mode.steps_on_demand and current.elapsed:
             # After a change, mix conserves the sum of the states that it carried on from.
             readings = np.nan_to_num(estimates[:, None])
         means = self._timeline.targets(current.partition, readings)[:, 0]

@@ -5,8 +5,8 @@ import queue
 import signal
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Future
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -68,9 +68,7 @@ from protcon_core.words import counted
 )
 @json_option
 @version_option
-def main(
-    scenario: Scenario, listen: str, token_file: Path, as_json: bool, **settings: object
-) -> None:
+def main(scenario: Scenario, listen: str, token_file: Path, as_json: bool, **settings: Any) -> None:
     """Coordinate nodes started with `protcon-node run`, or programs that use protcon.Agent.
 
     It hands out the topology and the clock, and never sees a state unless a node shares its own.
@@ -93,7 +91,7 @@ def main(
             except KeyboardInterrupt:
                 if not settings["state_dir"]:
                     service.close_run("the coordinator was stopped.")
-                elif scenario.mode == "agree" or scenario.ticks:
+                elif not service.experiment.policy.mode.streams or scenario.ticks:
                     raise RunError("stopped. The same command carries the run on.") from None
                 else:
                     observer.say("stopped. The same command carries the run on.")
@@ -109,10 +107,8 @@ def _reloading(service: Service, observer: Observer) -> Iterator[None]:
     """Have SIGHUP read the graph again. A thread plans it, so that the run does not stall."""
 
     def reload() -> None:
-        taken: Future[None] = Future()
         try:
-            service.changes.put((*service.replanned(service.experiment.scenario), taken))
-            taken.result()
+            service.change_graph(service.experiment.scenario).result()
         except (InputError, OSError) as error:
             observer.say(f"warning: the new graph is refused, and the old one stays: {error}")
 

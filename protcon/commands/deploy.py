@@ -63,7 +63,7 @@ def deploy(scenario: Scenario, kind: str, folder: str, feed: Path | None, **opti
     require_separate_nodes(scenario, "a launcher's files")
     experiment = prepare(scenario, observer)
     written, steps = write_deployment(kind, experiment, site, folder, feed)
-    if experiment.policy.live and not feed:
+    if experiment.policy.mode.streams and not feed:
         observer.say("note: with no --feed, each agent's reading never changes.")
     if experiment.given_values is None and not feed:
         observer.say("note: with no --values, the agents' values are drawn from the range.")

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -19,14 +19,17 @@ from protcon.summaries import vector
 from protcon_core.arrays import Floats
 from protcon_core.blinding.grid import checked_count
 from protcon_core.errors import InputError, NotConvergedError, RefusedError, RunError, listing
-from protcon_core.membership.least_members import LEAST_BLIND_MEMBERS
+from protcon_core.modes.values import AgentValue
 from protcon_core.net.addresses import Address
 from protcon_core.participant.solitary import Solitary
 from protcon_core.planning.accuracy import drift_warning
 from protcon_core.rules.blaming import blaming
-from protcon_node.holding import Value
-from protcon_node.member import Conduct, Outcome
+from protcon_core.words import counted
+from protcon_node.engine import NodeEngine
+from protcon_node.events import Outcome
 from protcon_node.node import Node, NodeSettings
+from protcon_node.round import NodeRound
+from protcon_node.setup import NodePolicy, PublicRun
 
 RANK_VARIABLES = (
     "OMPI_COMM_WORLD_RANK",
@@ -123,6 +126,8 @@ def run(agent: str | None, as_json: bool, **options: Any) -> None:
         )
     if sum(options[name] is not None for name in ("count", "count_file", "counts")) > 1:
         raise InputError("give one of --count, --count-file and --counts, and not several.")
+    if options["blind"] and options["min_agents"] == 1:
+        raise InputError("--min-agents is 1, but must be at least 2 with --blind.")
     rank = _rank() if agent is None else 0
     # Whatever can be refused without the coordinator is refused before waiting for it.
     numbers = parse_value(options["value"]) if options["value"] is not None else None
@@ -131,24 +136,29 @@ def run(agent: str | None, as_json: bool, **options: Any) -> None:
     if agent is not None and options["count"] is not None:
         _count(options, agent, ())
     with Node(_settings(options), say) as node:
-        agents = node.discover()
+        public = node.discover()
+        agents = public.agents
         if agent is None:
             agent = _agent_at(rank, agents)
         if numbers is None and given:
             numbers = _read(options, agent, agents)
         count = _count(options, agent, agents)
         state_dir = options["state_dir"] and _filled(options["state_dir"], agent, agents)
-        if node.mode != "agree":
+        if public.mode.streams:
             if count:
-                raise InputError(f"a count needs --mode agree, and this run's is {node.mode}.")
+                raise InputError(
+                    f"a count needs --mode agree, and this run's is {public.mode.name}."
+                )
             from protcon.commands.stream import follow
 
-            follow(node, agent, numbers, state_dir, as_json)
+            follow(node, public, agent, numbers, state_dir, as_json)
             return
         if numbers is None:
             raise InputError("--stream needs a coordinator with --mode track or --mode mix.")
         try:
-            outcome = _agree(node, agent, Value(numbers, count=count), state_dir, as_json)
+            outcome = _agree(
+                node, public, agent, AgentValue(numbers, count=count), state_dir, as_json
+            )
         except RefusedError as error:
             if "wrong dimension" in str(error) and "," in (options["value"] or ""):
                 raise RefusedError(f"{error} In --value, a comma separates coordinates.") from None
@@ -157,32 +167,44 @@ def run(agent: str | None, as_json: bool, **options: Any) -> None:
         raise NotConvergedError(outcome.reason)
 
 
-def _agree(node: Node, agent: str, value: Value, state_dir: Path | None, as_json: bool) -> Outcome:
+def _agree(
+    node: Node,
+    public: PublicRun,
+    agent: str,
+    value: AgentValue,
+    state_dir: Path | None,
+    as_json: bool,
+) -> Outcome:
     try:
-        node.join(agent, value, state_dir)
+        engine = node.join(agent, value, state_dir)
         outcome = node.finish_round()
     except RunError as error:
-        if as_json and not isinstance(error, InputError):
-            show(_summary(node, agent, node.cut_short(str(error))), "", as_json)
+        if as_json and node.engine and not isinstance(error, InputError):
+            show(_summary(node.engine, agent, node.engine.cut_short(str(error))), "", as_json)
         raise
     # Shown before leaving, because leaving discards the checkpoint.
     if as_json or not math.isnan(outcome.state[0]):
-        show(_summary(node, agent, outcome), _in_words(node, outcome), as_json)
-    exchange = node.member.exchange
-    if exchange and not isinstance(exchange.participant, Solitary):
-        parameters, grid = exchange.parameters, exchange.grid
-        drift = blaming(exchange.participant.protocol).drift_bound()
-        if drift and not grid and outcome.status == "converged":
-            say(f"note: {drift_warning(drift, parameters.bits)}")
-        # A node is not told whether members may change, so it must assume that they may.
-        figures = {"guard": parameters.guard, "agents": parameters.agents, "open": True}
-        more = (
-            {"blind": grid.blind, "partners": grid.partners, "counted": grid.counted}
-            if grid
-            else {}
-        )
-        say(f"note: {who_learns_what(figures | more)}")
+        show(_summary(engine, agent, outcome), _in_words(public, agent, outcome), as_json)
+    if engine.round:
+        for note in _notes_on(engine.round, outcome):
+            say(f"note: {note}")
     return outcome
+
+
+def _notes_on(last: NodeRound, outcome: Outcome) -> Iterator[str]:
+    """How far the result may have drifted, and who could learn the value."""
+    participant = last.loop.participant
+    if isinstance(participant, Solitary):
+        return
+    parameters, grid = last.assignment.parameters, last.assignment.grid
+    drift = blaming(participant.protocol).drift_bound()
+    if drift and not grid and outcome.status == "converged":
+        yield drift_warning(drift, parameters.bits)
+    # A node is not told whether members may change, so it must assume that they may.
+    figures = {"guard": parameters.guard, "agents": parameters.agents, "open": True}
+    if grid:
+        figures |= {"blind": grid.blind, "partners": grid.partners, "counted": grid.counted}
+    yield who_learns_what(figures)
 
 
 def _settings(options: dict[str, Any]) -> NodeSettings:
@@ -196,13 +218,13 @@ def _settings(options: dict[str, Any]) -> NodeSettings:
         bind=bind,
         advertise=advertise,
         join_timeout=options["join_timeout"],
-        replaceable=True,
-        protocol=_loaded(options["protocol"]),
-        conduct=Conduct(
-            options["share_result"],
-            options["link_rate"],
-            options["blind"],
-            options["min_agents"] or LEAST_BLIND_MEMBERS,
+        policy=NodePolicy(
+            share_result=options["share_result"],
+            link_rate=options["link_rate"],
+            blind=options["blind"],
+            min_agents=options["min_agents"],
+            protocol=_loaded(options["protocol"]),
+            replaceable=True,
         ),
     )
 
@@ -228,8 +250,8 @@ def _rank() -> int:
 def _agent_at(rank: int, agents: Sequence[str]) -> str:
     if rank >= len(agents):
         raise InputError(
-            f"this process has rank {rank}, but the graph has only {len(agents)} agents. "
-            "Start one process an agent."
+            f"this process has rank {rank}, but the graph has only "
+            f"{counted(len(agents), 'agent')}. Start one process an agent."
         )
     return agents[rank]
 
@@ -291,7 +313,7 @@ def _read(options: dict[str, Any], agent: str, agents: Sequence[str]) -> Floats:
     return value
 
 
-def _summary(node: Node, agent: str, outcome: Outcome) -> dict[str, Any]:
+def _summary(engine: NodeEngine, agent: str, outcome: Outcome) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "id": agent,
@@ -303,18 +325,17 @@ def _summary(node: Node, agent: str, outcome: Outcome) -> dict[str, Any]:
         "lost": list(outcome.lost),
         "members": list(outcome.members),
         "count": outcome.count,
-        "bytes": asdict(node.member.meter.traffic()),
+        "bytes": asdict(engine.meter.traffic()),
     }
 
 
-def _in_words(node: Node, outcome: Outcome) -> str:
-    agent = node.agent
+def _in_words(public: PublicRun, agent: str, outcome: Outcome) -> str:
     verb = "agreed on" if outcome.status == "converged" else "ended at"
-    words = f"agent {agent} {verb} {vector(outcome.state)} after {outcome.ticks:,} ticks"
+    words = f"agent {agent} {verb} {vector(outcome.state)} after {counted(outcome.ticks, 'tick')}"
     if outcome.lost:
         words += f", without {listing(outcome.lost)}"
-    if len(outcome.members) + len(outcome.lost) < len(node.about.agents):
+    if len(outcome.members) + len(outcome.lost) < len(public.agents):
         words += f", among {listing(outcome.members)}"
     if outcome.saturations:
-        words += f"; {outcome.saturations:,} numbers overflowed the quantizer"
+        words += f"; {counted(outcome.saturations, 'number')} overflowed the quantizer"
     return words

@@ -9,14 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from protcon.background import BackgroundNode
 from protcon.commands.common import say, show
 from protcon.inputs.numerals import parse_value
 from protcon.records.json_form import FORMAT, finite
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, NotConvergedError, RunStoppedError
-from protcon_node.holding import Value
+from protcon_core.modes.values import AgentValue
+from protcon_core.words import counted
+from protcon_node.handle import NodeHandle
 from protcon_node.node import Node
+from protcon_node.setup import PublicRun
 
 LOOK_SECONDS = 0.2
 FIXED_SECONDS = 1.0
@@ -29,14 +31,19 @@ class _Ended(Exception):
 
 
 def follow(
-    node: Node, agent: str, fixed: Floats | None, state_dir: Path | None, as_json: bool
+    node: Node,
+    run: PublicRun,
+    agent: str,
+    fixed: Floats | None,
+    state_dir: Path | None,
+    as_json: bool,
 ) -> None:
     """Take part until stdin ends, a signal comes or the coordinator stops. All three are clean."""
-    if fixed is not None and node.mode == "mix":
+    if fixed is not None and run.mode.steps_on_demand:
         raise InputError("in the mode mix each step needs a value. Give them with --stream.")
     node.join(agent, None, state_dir)
-    running, failure = BackgroundNode(node), None
-    follower = _Follower(running, as_json)
+    handle, failure = NodeHandle(node), None
+    follower = _Follower(handle, run, agent, as_json)
     try:
         while fixed is not None:
             follower.give(fixed, None)
@@ -52,14 +59,16 @@ def follow(
         failure = error
         raise
     finally:
-        running.close(failure)
-        running.join()
+        handle.close(failure)
+        handle.wait_closed()
 
 
 class _Follower:
-    def __init__(self, running: BackgroundNode, as_json: bool) -> None:
-        self._running, self._as_json = running, as_json
-        self._node, self._member = running.node, running.node.member
+    def __init__(self, handle: NodeHandle, run: PublicRun, agent: str, as_json: bool) -> None:
+        self._handle = handle
+        self._run = run
+        self._agent = agent
+        self._as_json = as_json
         self._dim = 0
         """That of the first reading, once the coordinator has been offered it."""
         self._first_line = 0
@@ -74,54 +83,57 @@ class _Follower:
                 raise InputError(f"{where} is longer than {LONGEST_LINE >> 20} MiB.")
             numbers = parse_value(text, where=where)
             self.look()
-            if (dim := self._dim or self._node.terms.dim) not in (0, numbers.size):
+            if (dim := self._dim or self._run.terms.dim) not in (0, numbers.size):
                 raise InputError(
-                    f"{where} has {numbers.size:,} numbers, and the run takes {dim:,}."
+                    f"{where} has {counted(numbers.size, 'number')}, and the run takes {dim:,}."
                 )
         except InputError as error:
-            self._running.require_running()
+            self._handle.require_running()
             say(f"warning: {error} It is skipped.")
             return
         self.give(numbers, number)
 
     def give(self, numbers: Floats, line: int | None) -> None:
         self.look(fatal=line is None)
-        if not self._dim:
+        is_first = not self._dim
+        if is_first:
             self._first_line = line or 0
-        if self._node.mode == "mix":
             self._dim = numbers.size
-            if self._running.submit(Value(numbers)).result():
+        if self._run.mode.steps_on_demand:
+            snapshot = self._handle.submit(AgentValue(numbers)).result()
+            if not snapshot.has_stepped:
                 self.look()
                 return
         else:
-            self._running.set_reading(Value(numbers), first=not self._dim)
-            self._dim = numbers.size
-        estimate, members = self._member.holding.estimate(numbers, self._node.agent)
-        self._print(estimate, members, line)
+            snapshot = self._handle.track(AgentValue(numbers), is_first=is_first)
+        assert snapshot.estimate is not None
+        self._print(snapshot.estimate, snapshot.members, snapshot.ticks, line)
 
     def look(self, *, fatal: bool = False) -> None:
         """Raise if the run is over, and forget a first reading that the coordinator refused."""
-        self._running.require_running()
-        answer = self._member.answer
+        self._handle.require_running()
+        answer = self._handle.snapshot().answer
         if answer is None or not self._dim:
             return
         if answer.status == "failed":
             raise NotConvergedError(answer.reason)
         if answer.status != "refused":
-            if self._node.mode == "track":
-                self._print(answer.state, answer.members, None)
+            if self._run.mode.follows_readings:
+                self._print(answer.state, answer.members, answer.ticks, None)
             raise _Ended
         if fatal:
             raise InputError(answer.reason)
         say(f"warning: the lines from {self._first_line} on are skipped: {answer.reason}")
         self._dim = 0
 
-    def _print(self, estimate: Floats, members: tuple[str, ...], line: int | None) -> None:
+    def _print(
+        self, estimate: Floats, members: tuple[str, ...], tick: int, line: int | None
+    ) -> None:
         summary = {
             "format": FORMAT,
-            "id": self._node.agent,
+            "id": self._agent,
             "line": line,
-            "tick": self._member.ticks,
+            "tick": tick,
             "estimate": [finite(number) for number in np.ravel(estimate).tolist()],
             "members": list(members),
         }

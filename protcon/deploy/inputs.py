@@ -55,7 +55,7 @@ class Inputs:
             private["count"] = tuple(b"%d\n" % count for count in experiment.counts)
         agents, shared = len(experiment.graph.agents), code | (feed_files(feed) if feed else {})
         policy = experiment.policy
-        endless = policy.live and policy.open and not experiment.scenario.ticks
+        endless = policy.mode.streams and policy.open and not experiment.scenario.ticks
         return cls(agents, policy, scenario | code, private, shared, rule, endless)
 
     @property
@@ -93,7 +93,7 @@ def require_separate_nodes(scenario: Scenario, where: str) -> None:
 
 
 def _require_feed_fits(experiment: Experiment, feed: Path | None) -> None:
-    if feed and not experiment.policy.live:
+    if feed and not experiment.policy.mode.streams:
         raise InputError("--feed gives the readings of a stream. Give --mode track too.")
     if feed and experiment.given_values is not None:
         raise InputError("--feed and --values both give the agents' readings. Give one of them.")

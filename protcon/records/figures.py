@@ -9,12 +9,11 @@ from protcon.privacy import who_learns_what
 from protcon.records.json_form import FORMAT, finite
 from protcon.scenarios.experiment import Experiment
 from protcon_core.blinding.planning import grid_figures
-from protcon_core.mask import KEY_FRAME_BYTES
+from protcon_core.membership.link_load import LinkLoad
 from protcon_core.membership.partition import Partition
 from protcon_core.planning.plan import Plan
 from protcon_core.wire.control import Traffic
-from protcon_core.wire.cost import tick_bytes, wire_cost
-from protcon_core.wire.frames import data_frame_bytes
+from protcon_core.wire.cost import wire_cost
 
 
 @dataclass(frozen=True)
@@ -35,8 +34,7 @@ class Ending:
     rounds: int = 1
     shared: Mapping[str, list[float]] = field(default_factory=dict)
     """The states of agents that chose to share theirs."""
-    link_ticks: int = 0
-    """The data frames that links carried, each copy counted."""
+    link_load: LinkLoad = field(default_factory=LinkLoad)
 
 
 def plan_figures(experiment: Experiment, latest: Partition | None = None) -> dict[str, Any]:
@@ -49,7 +47,7 @@ def plan_figures(experiment: Experiment, latest: Partition | None = None) -> dic
         "links": len(graph.links),
         "directed": graph.directed,
         "window": partition.window,
-        "mode": policy.mode,
+        "mode": policy.mode.name,
         "open": policy.open,
         "on_loss": plan.choices.on_loss,
         "round_timeout": policy.round_timeout,
@@ -64,7 +62,7 @@ def plan_figures(experiment: Experiment, latest: Partition | None = None) -> dic
         figures |= {"steps": len(experiment.series), "hold": experiment.scenario.hold}
     if grid := partition.grid_of(plan):
         figures |= grid_figures(grid)
-    figures["cautions"] = [] if grid or policy.live else plan.cautions
+    figures["cautions"] = [] if grid or policy.mode.streams else plan.cautions
     return figures | {"privacy": who_learns_what(figures)}
 
 
@@ -105,20 +103,7 @@ def run_figures(
     experiment: Experiment, ending: Ending, latest: Partition | None = None
 ) -> dict[str, Any]:
     """What is known of a run without seeing a state."""
-    plan, figures = (
-        (latest and latest.largest) or experiment.shown,
-        plan_figures(experiment, latest),
-    )
-    frame, encrypted = plan.frame_bytes, plan.parameters.guard == "curve"
-    arcs = len(plan.mixing.senders)
-    if (experiment.policy.live or experiment.policy.rule) and ending.link_ticks:
-        # These frames vary in length, so their mean is taken from what the agents counted.
-        # A killed agent's count is missing, and our own frames are never shorter than the usual.
-        mean = round(ending.traffic.frames * arcs / plan.parameters.agents / ending.link_ticks)
-        frame = mean if experiment.policy.rule and mean else max(frame, mean)
-    wire = ending.link_ticks * tick_bytes(frame, 1, 1, encrypted=encrypted)
-    key_frame = data_frame_bytes(-1, 0, KEY_FRAME_BYTES)
-    wire += plan.parameters.key_frames * tick_bytes(key_frame, arcs, arcs, encrypted=False)
+    figures = plan_figures(experiment, latest)
     return {
         "format": FORMAT,
         "status": ending.status,
@@ -129,8 +114,24 @@ def run_figures(
         "ticks": ending.ticks,
         "lost": list(ending.lost),
         "saturations": ending.saturations,
-        "bytes": asdict(ending.traffic) | {"wire": wire},
+        "bytes": asdict(ending.traffic) | {"wire": _wire_bytes(experiment, ending)},
         "seconds": ending.seconds,
         "ticks_per_second": ending.ticks / ending.seconds if ending.seconds else 0.0,
         "startup_seconds": ending.startup_seconds,
     }
+
+
+def _wire_bytes(experiment: Experiment, ending: Ending) -> int:
+    """From the plans, unless what the agents counted shows that frames had other lengths."""
+    load, counted = ending.link_load, ending.traffic.frames
+    encrypted = experiment.plan.parameters.guard == "curve"
+    as_counted = load.wire_bytes_of(counted, encrypted=encrypted)
+    if experiment.policy.rule:
+        data_bytes = as_counted or load.wire_bytes
+    elif experiment.policy.mode.streams or load.wire_bytes < counted:
+        # A killed agent's count may be missing, and our own frames are never shorter than usual.
+        data_bytes = max(load.wire_bytes, as_counted)
+    else:
+        data_bytes = load.wire_bytes
+    # Frames of a window that nobody reported finishing are in no plan's count.
+    return max(data_bytes + load.key_wire_bytes, counted)

@@ -32,7 +32,7 @@ def require_scorable(experiment: Experiment, *, simulated: bool) -> None:
         raise InputError(
             f"eavesdroppers are scored on at most {MAX_AGENTS:,} agents. Give --intercept 0."
         )
-    if experiment.policy.live:
+    if experiment.policy.mode.streams:
         return
     if not experiment.first.plans:
         raise InputError(
@@ -62,7 +62,9 @@ class SimulatedListeners:
     def hear(self, tick: int, network: LockstepRound) -> None:
         """After each tick of the run."""
         fresh = network is not self._network
-        if self._tap is None or (fresh and self._network and not self._experiment.policy.live):
+        if self._tap is None or (
+            fresh and self._network and not self._experiment.policy.mode.streams
+        ):
             return
         if fresh:
             self._network, self._began = network, tick
@@ -124,7 +126,7 @@ def _truth(experiment: Experiment, trace: RunTrace) -> "Truth | None":
     entries, ticks = trace.timeline.entries, int(trace.trajectory.ticks.max(initial=-1)) + 1
     if not (experiment.drops and ticks and any(partition.plans for _, partition in entries)):
         return None
-    if experiment.policy.live:
+    if experiment.policy.mode.streams:
         return _stream_truth(experiment, trace)
     return _round_truth(experiment, trace, entries[1][0] if entries[1:] else ticks)
 

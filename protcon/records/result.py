@@ -13,6 +13,7 @@ from protcon.records.json_form import finite
 from protcon_core.arrays import Floats
 from protcon_core.parameters import Parameters
 from protcon_core.smoothing import EstimateSmoother
+from protcon_core.words import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -143,6 +144,6 @@ class Result:
 
     def __repr__(self) -> str:
         return (
-            f"<Result {self.status}: {len(self.agents)} agents, {self.ticks} ticks, "
+            f"<Result {self.status}: {len(self.agents)} agents, {counted(self.ticks, 'tick')}, "
             f"spread {self.spread:.2g}, error {self.error:.2g}>"
         )

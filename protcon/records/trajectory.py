@@ -21,7 +21,6 @@ MOST_NUMBERS = 2**26
 STREAM_ROWS = 2**16
 """In track and mix a file is thinned in the same way, and never has more rows than this."""
 _HEADER_BYTES = 128
-_FLUSH_NUMBERS = 8192
 _SMALL_BYTES = 2**16
 _FLOAT = np.dtype(float).str
 
@@ -63,12 +62,14 @@ def last_row(path: Path, coordinates: int) -> Floats:
 
 
 class TrajectoryWriter:
-    """Appends rows in constant memory, after any that an earlier life of the agent left."""
+    """Appends rows a window at a time, after any that an earlier life of the agent left."""
 
     def __init__(self, path: Path, coordinates: int) -> None:
         self._path, self._coordinates = path, coordinates
         self.thins = False
-        self._pending, self._stride = array("d"), 1
+        self._pending = array("d")
+        self._stride = 1
+        self._file_stride = 1
         self._open(_table(path, coordinates))
 
     def _open(self, rows: Floats) -> None:
@@ -78,20 +79,16 @@ class TrajectoryWriter:
         draft.replace(self._path)
 
     def record(self, tick: int, participant: Participant | Solitary) -> None:
+        """In memory, until `flush`."""
         if self.thins:
-            if (stride := stream_stride(tick)) > self._stride:
-                self.close()
-                self._stride, rows = stride, _table(self._path, self._coordinates)
-                self._open(rows[rows[:, 0] % stride == 0])
-            if tick % stride:
+            self._stride = stream_stride(tick)
+            if tick % self._stride:
                 return
-        pending, row = self._pending, participant.sample(self._coordinates)
+        row = participant.sample(self._coordinates)
         if len(row) <= self._coordinates:
             # A part with fewer digits than the widest.
             row += [np.nan] * (1 + self._coordinates - len(row))
-        pending.fromlist([tick, *row])
-        if len(pending) >= _FLUSH_NUMBERS:
-            self.flush()
+        self._pending.fromlist([tick, *row])
 
     def flush(self) -> None:
         """Rows first, then the header that counts them. Safe to repeat after an interruption."""
@@ -100,10 +97,20 @@ class TrajectoryWriter:
             raise OSError(f"no room on the disk for {self._file.name}")
         self._pending, self._numbers = array("d"), numbers + len(pending)
         os.pwrite(self._file.fileno(), self._header(), 0)
+        if self._stride > self._file_stride:
+            self._thin()
+
+    def _thin(self) -> None:
+        rows = _table(self._path, self._coordinates)
+        with self._file:
+            self._open(rows[rows[:, 0] % self._stride == 0])
+        self._file_stride = self._stride
 
     def close(self) -> None:
-        with self._file:
+        try:
             self.flush()
+        finally:
+            self._file.close()
 
     def _header(self) -> bytes:
         columns = 2 + self._coordinates

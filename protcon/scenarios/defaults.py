@@ -19,6 +19,19 @@ class _UnchosenCount(int):
     pass
 
 
+class _DormantCount(_UnchosenCount):
+    pass
+
+
+def dormant(value: int) -> Any:
+    """A default that is not in force, so that passing it on to another scenario gives nothing."""
+    return _DormantCount(value)
+
+
+def is_dormant(value: object) -> bool:
+    return isinstance(value, _DormantCount)
+
+
 def unchosen(value: str | int | float) -> Any:
     """The value, marked. Each call makes a new object, so `is` tells whose default it is."""
     if isinstance(value, str):

@@ -32,6 +32,7 @@ from protcon_core.membership.partition import (
     strong_parts,
 )
 from protcon_core.membership.policy import NO_END, RunPolicy, Stage
+from protcon_core.modes import mode_named
 from protcon_core.planning.plan import PAPER_RANGE, Choices, Plan
 from protcon_core.planning.weights import default_weights
 from protcon_core.protocols import PROTOCOLS, require_mode
@@ -91,7 +92,9 @@ class Experiment:
     @property
     def changes(self) -> bool:
         """Whether it is more than one round on fixed values among all of its agents."""
-        return self.policy.live or len(self.stages) > 1 or self.first.graph != self.plan.graph
+        return (
+            self.policy.mode.streams or len(self.stages) > 1 or self.first.graph != self.plan.graph
+        )
 
     def partition(self, stage: Stage) -> Partition:
         return self._planner.partition(_graph_of_those_present(stage), self.kind)
@@ -237,10 +240,10 @@ def hints_of(scenario: Scenario) -> Hints:
 def _policy(scenario: Scenario) -> RunPolicy:
     mode, protocol = str(scenario.mode), load_protocol(scenario.protocol)
     require_mode(protocol, mode)
-    waits_for_all = mode == "agree" and scenario.round_timeout is None
+    waits_for_all = not mode_named(mode).streams and scenario.round_timeout is None
     comes_and_goes = not waits_for_all and scenario.on_loss == "continue"
     return RunPolicy(
-        mode=mode,
+        mode=mode_named(mode),
         open=bool(scenario.quorum) or scenario.events is not None or comes_and_goes,
         quorum=scenario.quorum,
         round_timeout=scenario.round_timeout,
@@ -263,7 +266,7 @@ def _end(scenario: Scenario, series: Floats | None, has_events: bool) -> int | N
         return len(series) * scenario.hold
     if has_events:
         return scenario.ticks
-    return None if scenario.mode == "agree" else scenario.ticks or NO_END
+    return (scenario.ticks or NO_END) if mode_named(scenario.mode).streams else None
 
 
 def _choices(
@@ -273,7 +276,7 @@ def _choices(
     if values is not None and scenario.range is None:
         hi = _round_up(float(np.nanmax(abs(values))))
         lo = -hi
-        if scenario.mode == "agree":
+        if not mode_named(scenario.mode).streams:
             notes.append(f"the public range is [{lo:g}, {hi:g}], chosen to cover the values.")
     if not PROTOCOLS[protocol].quantized and (scenario.bits or scenario.budget):
         notes.append(f"{protocol} sends whole 64-bit floats, so the bits are not used.")
@@ -295,7 +298,7 @@ def _check(experiment: Experiment, notes: list[str]) -> None:
     """Whatever can be refused, or warned of, before the first tick."""
     plan, policy, agents = experiment.plan, experiment.policy, experiment.graph.agents
     lo, hi = plan.choices.lo, plan.choices.hi
-    if experiment.given_values is not None and not policy.live:
+    if experiment.given_values is not None and not policy.mode.streams:
         for agent, value in zip(agents, experiment.given_values, strict=True):
             if policy.blind:
                 require_inside(agent, value, lo, hi)
@@ -316,7 +319,7 @@ def _check(experiment: Experiment, notes: list[str]) -> None:
         notes.append("these weights are not balanced, so the target is a weighted average.")
     if plan.graph != experiment.graph:
         notes.append("the graph is in several parts, and each will agree on a mean of its own.")
-    if not (has_digits or policy.live):
+    if not (has_digits or policy.mode.streams):
         notes += plan.cautions
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from protcon.scenarios import kinds
-from protcon.scenarios.defaults import unchosen
+from protcon.scenarios.defaults import dormant, unchosen
 from protcon_core.errors import InputError
 from protcon_core.limits import MAX_AGENTS, MAX_DIM, MAX_TICKS, MAX_WINDOW
 from protcon_core.membership.least_members import LEAST_BLIND_MEMBERS
@@ -222,7 +222,7 @@ class PrivacyOptions:
         "N",
         "Take no mean among fewer agents than this. Default: "
         f"{LEAST_BLIND_MEMBERS} with --blind, otherwise none.",
-        unchosen(LEAST_BLIND_MEMBERS),
+        dormant(LEAST_BLIND_MEMBERS),
     )
     coalition: Sequence[Any] | None = _option(
         kinds.ids,

@@ -9,6 +9,7 @@ import numpy as np
 from protcon.scenarios.experiment import Experiment
 from protcon.scenarios.files import write_scenario
 from protcon_core.arrays import Floats
+from protcon_core.compatibility import newer_feature
 from protcon_core.graph import Graph, natural_key
 
 SCENARIO, GRAPH, VALUES = "scenario.toml", "graph.json", "values.npy"
@@ -28,7 +29,7 @@ def save_scenario(folder: Path, experiment: Experiment, values: Floats | None) -
         "dim": parameters.dim,
         "link_rate": choices.link_rate or None,
         **dict.fromkeys(("lo", "hi")),
-        "mode": policy.mode if policy.live else None,
+        "mode": policy.mode.name if policy.mode.streams else None,
         "quorum": policy.quorum,
         "round_timeout": policy.round_timeout,
     }
@@ -42,7 +43,7 @@ def save_scenario(folder: Path, experiment: Experiment, values: Floats | None) -
     else:
         options["min_agents"] = policy.min_agents
     # Where each round chooses its own bits and window, those of one plan must not be fixed.
-    if not (policy.newer_feature() or experiment.whole.grids):
+    if not (newer_feature(policy) or experiment.whole.grids):
         options["window"] = plan.window
         survivors_share_the_budget = choices.budget is not None and choices.on_loss == "continue"
         if not survivors_share_the_budget:

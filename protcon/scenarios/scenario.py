@@ -5,7 +5,7 @@ from dataclasses import Field, InitVar, dataclass, fields
 from typing import Any
 
 from protcon.scenarios import kinds
-from protcon.scenarios.defaults import is_unchosen, unchosen
+from protcon.scenarios.defaults import is_dormant, is_unchosen, unchosen
 from protcon.scenarios.groups import (
     TRACK_PERIOD,
     ClockOptions,
@@ -19,6 +19,8 @@ from protcon.scenarios.groups import (
 )
 from protcon.scenarios.options import RIVALS, overridden
 from protcon_core.errors import InputError
+from protcon_core.membership.least_members import LEAST_BLIND_MEMBERS
+from protcon_core.modes import mode_named
 from protcon_core.protocols import PROTOCOLS, require_mode
 
 LEADING_OPTIONS = frozenset({"series", "mode", "blind", "quorum", "events", "round_timeout"})
@@ -85,12 +87,15 @@ class Scenario(
         """Every option that is looked at here belongs in `LEADING_OPTIONS`."""
         if self.series is not None:
             self._settle("mode", "track")
-        if self.mode != "agree" or self.blind:
+        mode = mode_named(self.mode)
+        if mode.streams or self.blind:
             self._settle("protocol", "adaptive")
-        if self.mode == "track" or self._members_may_change or self.round_timeout is not None:
+        if mode.follows_readings or self._members_may_change or self.round_timeout is not None:
             self._settle("on_loss", "continue")
-        if self.mode == "track" and self.series is None:
+        if mode.follows_readings and self.series is None:
             self._settle("period", TRACK_PERIOD)
+        if self.blind:
+            self._settle("min_agents", LEAST_BLIND_MEMBERS)
 
     def _settle(self, name: str, default: str | float) -> None:
         if is_unchosen(getattr(self, name)):
@@ -98,14 +103,14 @@ class Scenario(
 
     def _require_a_fitting_mode(self) -> None:
         mode = self.mode
-        if self.blind and mode != "agree":
+        if self.blind and not mode_named(mode).can_be_blinded:
             raise InputError(
                 f"--blind cannot go with --mode {mode}: changing values would show through a "
                 "fixed mask. Run rounds of agree, each of which has new masks."
             )
         if self.protocol in PROTOCOLS:
             require_mode(self.protocol, mode)
-        if self.round_timeout is not None and mode != "agree":
+        if self.round_timeout is not None and mode_named(mode).streams:
             raise InputError(
                 f"--round-timeout needs --mode agree: {mode} has no rounds. See --quorum."
             )
@@ -135,7 +140,7 @@ def _option_value(spec: Field[Any], passed: Any, original: Scenario | None) -> A
     """What a scenario holds for an argument. Checking a given value also takes any mark off it."""
     if _was_given(spec, passed, original):
         return kinds.checked(spec.name, spec.metadata["kind"], passed)
-    if is_unchosen(spec.default):
+    if is_unchosen(spec.default) and not is_dormant(spec.default):
         return unchosen(spec.default)
     return spec.default
 
@@ -144,6 +149,6 @@ def _was_given(spec: Field[Any], passed: Any, original: Scenario | None) -> bool
     """A marked default was given like any other value, if it was read from another scenario."""
     if not is_unchosen(passed):
         return passed is not None
-    was_left_out = passed is spec.default
+    was_left_out = passed is spec.default or is_dormant(passed)
     was_carried_over = original is not None and passed is getattr(original, spec.name)
     return not (was_left_out or was_carried_over)

@@ -12,6 +12,7 @@ from protcon_core.errors import InputError
 from protcon_core.graph import Graph
 from protcon_core.membership.links import has_link, with_link, without_links
 from protcon_core.membership.policy import Stage
+from protcon_core.words import counted
 
 
 def first_readings(agents: Sequence[str], series: Floats, hold: int) -> dict[str, int]:
@@ -34,7 +35,8 @@ def make_stages(
     for tick in sorted({0, *by_tick, *ready.values()}):
         if end is not None and tick >= end:
             if late := [event for event in events if event.tick >= end]:
-                notes.append(f"{late[0].where} and what follows come after the run's {end} ticks.")
+                ticks = counted(end, "tick")
+                notes.append(f"{late[0].where} and what follows come after the run's {ticks}.")
             break
         for event in by_tick.get(tick, ()):
             graph = _apply(event, graph, present, notes)

@@ -12,6 +12,7 @@ from protcon.scenarios.topology import Topology
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError
 from protcon_core.graph import natural_key
+from protcon_core.words import counted
 
 
 def load_values(
@@ -49,7 +50,8 @@ def load_readings(
 def _require_dim(scenario: Scenario, dim: int) -> None:
     if scenario.dim not in (None, dim):
         raise InputError(
-            f"--dim is {scenario.dim}, but the values have {dim} coordinates. Leave --dim out."
+            f"--dim is {scenario.dim}, but the values have {counted(dim, 'coordinate')}. "
+            "Leave --dim out."
         )
 
 

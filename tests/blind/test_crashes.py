@@ -6,7 +6,7 @@ import pytest
 
 import protcon
 from protcon_core.wire.codec import encode
-from tests.blind.crashes import World
+from tests.blind.crashes import CrashOnCue
 from tests.blind.support import Agents, open_plan
 from tests.blind.test_real_runs import COUNTS, TRACES, VALUES
 
@@ -19,7 +19,7 @@ def worlds(victim, change=0.0, stride=1, **options):
     """One for each moment at which the victim can die, until it outlives the round."""
     plan = open_plan(timeout=600, **OPTIONS | options)
     for cue in itertools.count(0, stride):
-        yield (world := World(plan, *INPUTS, victim, cue, change))
+        yield (world := CrashOnCue(plan, *INPUTS, victim, cue, change))
         if world.died_in is None:
             return
 
@@ -32,12 +32,12 @@ def test_the_mean_is_the_same_and_the_coordinator_hears_no_secret(victim, option
     expected = protcon.simulate(values=INPUTS[0], counts=INPUTS[1], blind=True, **OPTIONS).value
     secrets, stages = [*TRACES, *map(Agents.secret, "012")], set()
     for world in worlds(victim, **options):
-        assert [one.state.tolist() for one in world.run().values()] == [expected.tolist()] * 3
+        assert [one.state.tolist() for one in world.play().values()] == [expected.tolist()] * 3
         assert all(len(payloads) == 1 for (*_, tick), payloads in world.sent.items() if tick >= 0)
-        told = b"".join([*world.reports, encode(world.hub.journal), " ".join(world.said).encode()])
+        told = b"".join([*world.reports, encode(world.hub.saved), " ".join(world.said).encode()])
         assert not any(secret in told for secret in secrets)
         stages.add(world.died_in)
-    assert stages > ({"_send", "_save"} if victim == "hub" else {"_tell", "_save", "_publish"})
+    assert stages > ({"Send", "Journal"} if victim == "hub" else {"Send", "Checkpoint", "Publish"})
 
 
 def test_a_node_that_comes_back_with_another_value_never_sends_it_under_the_old_mask():
@@ -45,7 +45,7 @@ def test_a_node_that_comes_back_with_another_value_never_sends_it_under_the_old_
     endings = set()
     for world in worlds("1", change=1.0):
         try:
-            world.run()
+            world.play()
             endings.add("new masks")
         except protcon.InputError as error:
             assert "already used the masks" in str(error)

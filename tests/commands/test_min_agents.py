@@ -35,6 +35,20 @@ def test_the_attribute_reads_three_and_two_agents_still_agree():
     assert protcon.simulate(scenario).value == pytest.approx([2], abs=1e-5)
 
 
+def test_a_default_that_is_not_in_force_demands_nothing_when_it_is_passed_on():
+    pair = protcon.Scenario(graph="path:2", values=[1, 3])
+    assert protcon.simulate(protcon.Scenario(**vars(pair))).value == pytest.approx([2], abs=1e-5)
+    in_force = protcon.Scenario(blind=True).min_agents
+    with pytest.raises(protcon.InputError, match="it has 2, and --min-agents is 3"):
+        protcon.simulate(pair, min_agents=in_force)
+
+
+@pytest.mark.parametrize("how", [protcon.simulate, protcon.run])
+def test_events_that_leave_too_few_are_refused_before_the_run(how):
+    with pytest.raises(protcon.InputError, match="it has 2, and --min-agents is 3"):
+        how(graph="ring:3", events=[(5, "leave", 0)], min_agents=3)
+
+
 def test_a_graph_with_too_few_agents_is_refused_before_any_process_starts(refusal):
     assert "it has 4, and --min-agents is 5" in refusal("--graph", "ring:4", "--min-agents", 5)
 

@@ -54,7 +54,7 @@ def compare_with_lockstep(parameters, weights, ticks, feeds):
             for agent, value in zip(agents, values, strict=True):
                 agent.feed(value.copy())
         if tick in (0, 7, 70):
-            saved = [agent.snapshot() for agent in agents]
+            saved = [agent.dump() for agent in agents]
             agents = participants(parameters, weights, np.zeros_like(values))
             for agent, snapshot in zip(agents, saved, strict=True):
                 agent.restore(snapshot)

@@ -73,7 +73,7 @@ def test_agents_restored_midway_end_where_the_simulator_does(protocol, bits, dim
     run(plan, agents, 9)
     _, _, restored = network(protocol=protocol, bits=bits, dim=dim)
     for old, new in zip(agents, restored, strict=True):
-        new.restore(old.snapshot())
+        new.restore(old.dump())
     whole = Lockstep(plan.parameters, plan.weights, values)
     for _ in range(20):
         whole.tick()

@@ -279,7 +279,7 @@ def test_a_class_with_no_source_runs_here_and_says_why_it_cannot_be_handed_on():
         ("* self.gain", "* np.stack([])", r"tick 0: ValueError.*r.py, line 14, in update"),
         (".tobytes()", "", r"sent a ndarray, not bytes \(.*r.py, line 7, in encode"),
         (".tobytes()", ".tobytes() * 4", r"sent 32 bytes.* most is 24 \(.*r.py, line 7"),
-        ("self.x += pull", "self.x = np.ones(2)", r"x must hold 1 numbers.*line 13, in update"),
+        ("self.x += pull", "self.x = np.ones(2)", r"x must hold 1 number,.*line 13, in update"),
         ("update(self, pull)", "update(self)", r"TypeError.*line 13, in update"),
     ],
 )

@@ -11,7 +11,15 @@ from protcon_core.blinding.grid import Grid
 from protcon_core.errors import WireError
 from protcon_core.parameters import Parameters
 from protcon_core.wire import control, frames, public
-from protcon_core.wire.codec import WIRE_VERSION, Decoder, VersionError, added, as_released, encode
+from protcon_core.wire.codec import (
+    WIRE_VERSION,
+    Decoder,
+    VersionError,
+    added,
+    as_released,
+    encode,
+    tag_of,
+)
 
 DECODERS = {
     **dict.fromkeys(typing.get_args(control.Report), control.decode_report),
@@ -104,6 +112,13 @@ def test_a_data_frame_is_the_tick_and_the_payload():
 def test_frame_sizes_are_predicted_exactly(first, payload):
     sent = sum(len(msgpack.packb([tick, bytes(payload)])) for tick in range(first, first + 300))
     assert frames.data_frame_bytes(first, first + 300, payload) == sent
+
+
+def test_messages_keep_the_tags_that_were_released():
+    released = """Join Status Result Leave Standing Rejoin Refusal Assignment Grant Verdict
+        Rejection Abort Farewell Hello Mark End Resend Replay Query About"""
+    assert [tag_of(kind) for kind in DECODERS] == released.split()
+    assert encode(control.SharedState(1, b"")) == msgpack.packb(["Result", 1, b""])
 
 
 @dataclasses.dataclass(frozen=True)

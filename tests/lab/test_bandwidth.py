@@ -79,6 +79,8 @@ def test_link_rate_is_not_exceeded_when_ticks_come_faster_than_acknowledgements(
 
 
 def test_tc_holds_nodes_that_do_not_pace_themselves_within_a_tenth(lab, pcap):
-    result = lab({"pcap": pcap, "rate": "2mbit"}, graph="ring:3", dim=10_000, ticks=20)
+    # BBR, which some machines choose, leaves up to a fifth of the link idle between bursts.
+    conditions = {"pcap": pcap, "rate": "2mbit", "congestion": "cubic"}
+    result = lab(conditions, graph="ring:3", dim=10_000, ticks=20)
     assert result.counters["throttled"] > 0
     assert shares_of(2_000_000, result, pcap) == pytest.approx([1, 1, 1], abs=0.1)

@@ -1,4 +1,4 @@
-"""A world whose agents come and go and whose links change, by a seeded schedule.
+"""A run whose agents come and go and whose links change, by a seeded schedule.
 
 What each agent should reach is worked out here with networkx and plain sums.
 """
@@ -12,16 +12,14 @@ import numpy as np
 
 import protcon
 from protcon.scenarios.experiment import resolve
-from protcon_coordinator import conductor
-from protcon_coordinator.roster import Roster
+from protcon_core.engine.simulated import Faults, SimulatedNetwork
 from protcon_core.errors import RefusedError
 from protcon_core.graph import Graph
-from protcon_core.membership.policy import NO_END, Stage
-from protcon_core.wire.codec import WIRE_VERSION
-from protcon_core.wire.control import LEVEL, Join
-from protcon_node import member
-from protcon_node.holding import Holding, Value
-from tests.node.world import RUN, Faults, Hub, Node, World
+from protcon_core.membership.policy import RunPolicy
+from protcon_core.modes.values import AgentValue
+from protcon_node.channels import frames_from
+from protcon_node.setup import Saving
+from tests.node.simulated_run import Program, SimulatedRun
 
 TOLERANCE, TIMEOUT = 1e-3, 8
 CHANGES = ("kill", "kill", "leave", "start", "start", "start", "link", "unlink", "cut", "mend")
@@ -42,69 +40,63 @@ def experiment(size, mode, protocol, guard):
     return resolve(scenario)
 
 
-class Program(Node):
-    """A node whose program calls agree, track or mix in a loop."""
+class LoopingProgram(Program):
+    """Calls agree, track or mix in a loop, and keeps no checkpoint."""
 
-    def start(self):
-        world = self.world
-        self.key = world.random.randbytes(32)
-        join = Join(
-            WIRE_VERSION, RUN, self.agent, self.key, self.address, self.address, 0, False, LEVEL
-        )
-        hooks = member.Hooks(self._tell, world.said.append)
-        memory, holding = member.Memory(timeout=TIMEOUT), Holding(world.mode)
-        self.member = member.Member(join, self, hooks, world.conduct, memory, world.now, holding)
+    saving = Saving.NOTHING
+
+    def __init__(self, run, agent, checkpoint=None):
+        super().__init__(run, agent)
         self.view = None
-        self.give(world.values[self.place])
+        self.give_own_value()
 
-    def give(self, numbers):
-        self.member.offer(Value(numbers.copy()), self.world.now)
+    def first_value(self):
+        return None
 
-    def after_event(self):
-        world, own = self.world, self.member
-        if own is None:
-            return
-        own.advance(world.now)
-        self.alive = not own.dismissed
-        if self.left:
-            return
-        if world.mode == "track":
-            self.view = own.holding.view
-        elif world.mode == "mix" and not own.holding.due:
-            self.view = own.holding.view
-            self.give(self.view[0])
-            world.later(0.001, self, lambda: None)
-        elif answer := own.answer:
+    def give_own_value(self):
+        self.give(AgentValue(self.run.values[int(self.agent)].copy()))
+
+    def on_snapshot(self, snapshot):
+        run = self.run
+        if run.mode == "track":
+            numbers = (
+                run.values[int(self.agent)] if snapshot.estimate is None else snapshot.estimate
+            )
+            self.view = numbers, snapshot.members
+        elif snapshot.has_stepped:
+            self.view = snapshot.estimate, snapshot.members
+            self.give(AgentValue(snapshot.estimate.copy()))
+        elif answer := snapshot.answer:
             # Not only the last answer: every one must be the mean of the members that it names.
             assert answer.status == "converged", answer.reason
-            assert abs(answer.state[0] - world.mean_of(answer.members)) <= 2 * TOLERANCE
+            assert abs(answer.state[0] - run.mean_of(answer.members)) <= 2 * TOLERANCE
             self.view = answer.state, answer.members
-            self.give(world.values[self.place])
+            self.give_own_value()
 
-    def _deliver(self, listener, connection, raw):
-        if (self.agent, listener.agent) not in self.world.cut:
-            super()._deliver(listener, connection, raw)
+    def on_failure(self, error):
+        """As under a supervisor: a node that met its own earlier life tries again."""
+        if not (isinstance(error, RefusedError) and "duplicate id" in str(error)):
+            raise error
+        self.run.kill(self.process)
+        self.run.retries += 1
+        self.run.later(1.0, self._retry)
 
-    def restart(self):
-        self.world.start_node(self.place, None)
+    def _retry(self):
+        self.run.retries -= 1
+        self.run.start_node(self.agent)
 
-
-class ChangingHub(Hub):
-    def __init__(self, world, journal):
-        self.world, self.journal = world, journal
-        hooks = conductor.Hooks(
-            self.risky(self._send), world.said.append, self.risky(self._save), lambda: None
-        )
-        roster = Roster(RUN, world.agents, None, world.policy)
-        stage = Stage(world.graph(), None, None if world.mode == "agree" else NO_END)
-        self.conductor = conductor.Conductor(world.plan, roster, hooks, world.now, stage)
-        self.conductor.outlasts_agents = True
-        if journal:
-            self.conductor.restore(journal, world.now)
+    def restart(self, checkpoint):
+        self.run.start_node(self.agent)
 
 
-class ChangingWorld(World):
-    hub_class, node_class = ChangingHub, Program
+class OutlastingPolicy(RunPolicy):
+    """A schedule may have every agent gone for a while, in any mode."""
+
+    outlasts_agents = True
+
+
+class ChangingRun(SimulatedRun):
+    program = LoopingProgram
 
     def __init__(self, seed):
         draw = random.Random(seed)
@@ -112,20 +104,18 @@ class ChangingWorld(World):
         protocols = ["adaptive", "classic", "icc"] + ["bicc"] * (self.mode == "agree")
         guard = draw.choice(["none", "none", "mask", "curve"])
         chosen = experiment(size, self.mode, draw.choice(protocols), guard)
-        self.policy, self.agents = chosen.policy, chosen.graph.agents
         kind = nx.DiGraph if draw.random() < 0.3 else nx.Graph
-        self.links, self.cut = nx.cycle_graph(self.agents, kind), set()
+        self.links = nx.cycle_graph(chosen.graph.agents, kind)
         values = np.array([[draw.uniform(0, 100)] for _ in range(size)])
         rough = draw.random() < 0.5
         faults = Faults(*(rough * draw.uniform(0, top) for top in (0.03, 0.1, 0.05, 0.002)), 1)
-        super().__init__(chosen.plan, values, faults, seed)
+        super().__init__(chosen.plan, values, faults, seed, OutlastingPolicy(**vars(chosen.policy)))
         self.changes, self.retries = draw.randint(1, 8), 0
-        self.later(draw.uniform(0, 2), None, self._change)
+        self.later(draw.uniform(0, 2), self._change)
 
-    def start_node(self, place, memory):
-        old = self.nodes.get(self.agents[place])
-        if not (old and old.alive and not old.left):
-            super().start_node(place, memory)
+    def start_node(self, agent, checkpoint=None):
+        if not (agent in self.nodes and self.nodes[agent].is_present):
+            super().start_node(agent)
 
     def graph(self):
         arcs = [(int(a), int(b)) for a, b in self.links.edges]
@@ -136,18 +126,23 @@ class ChangingWorld(World):
     def mean_of(self, agents):
         return math.fsum(self.values[int(agent), 0] for agent in agents) / len(agents)
 
+    def loses(self, sender, receiver, packet):
+        """A cut link loses what is published on it. The other way round is another link."""
+        if packet.channel == frames_from(sender.name):
+            return super().loses(sender, receiver, packet)
+        return SimulatedNetwork.loses(self, sender, receiver, packet)
+
     def _change(self):
         draw, change = self.random, self.random.choice(CHANGES)
         one, other = draw.sample(self.agents, 2)
         node = self.nodes[one]
         if change == "kill":
-            node.alive = False
-        elif change == "leave" and node.member and not node.left:
-            node.left = True
-            self.later(0, node, lambda: node.member.leave("", False, self.now))
+            self.kill(node.process)
+        elif change == "leave" and node.is_present:
+            node.leave()
         elif change == "start":
-            gone = [n.place for n in self.nodes.values() if n.left or not n.alive]
-            self.start_node(draw.choice(gone or [0]), None)
+            gone = [agent for agent in self.agents if not self.nodes[agent].is_present]
+            self.start_node(draw.choice(gone or ["0"]))
         elif change == "cut" and self.links.edges:
             self.cut.add(draw.choice(list(self.links.edges)))
         elif change == "mend":
@@ -157,27 +152,27 @@ class ChangingWorld(World):
                 self.links.add_edge(one, other)
             elif self.links.edges:
                 self.links.remove_edge(*draw.choice(list(self.links.edges)))
-            hub = self.hub
-            self.later(0, hub, lambda: hub.conductor.set_graph(self.plan, self.graph()))
-        if self.mode == "track" and node.member and draw.random() < 0.5:
-            self.values[node.place] = draw.uniform(0, 100)
-            node.give(self.values[node.place])
+            self.coordinator.set_graph(self.plan, self.graph(), self.now)
+            self.wake(self.hub)
+        if self.mode == "track" and node.is_present and draw.random() < 0.5:
+            self.values[int(one)] = draw.uniform(0, 100)
+            node.give_own_value()
         self.changes -= 1
         if self.changes:
             # Often so soon that the change before it is still being dealt with.
             wait = draw.choice([0.0, 0.002, 0.01, 0.3, 1.0, 3.0, 12.0 * (change == "cut")])
-            self.later(draw.random() * wait * 2, None, self._change)
+            self.later(draw.random() * wait * 2, self._change)
 
     def expected_parts(self):
-        present = [agent for agent, node in self.nodes.items() if node.alive and not node.left]
+        present = [agent for agent, node in self.nodes.items() if node.is_present]
         working = self.links.copy()
         working.remove_edges_from(self.cut)
         return list(nx.strongly_connected_components(working.to_directed().subgraph(present)))
 
     def has_ended_well(self):
         for part in self.expected_parts():
-            views = [getattr(self.nodes[agent], "view", None) for agent in part]
-            if not all(view and view[0] is not None and set(view[1]) == part for view in views):
+            views = [self.nodes[agent].view for agent in part]
+            if not all(view and set(view[1]) == part for view in views):
                 return False
             estimates = [view[0][0] for view in views]
             # Mix carries on from states, so its mean is theirs, and other tests check that sum.
@@ -197,17 +192,4 @@ class ChangingWorld(World):
             looked_at = self.now
             return self.hub.alive and self.has_ended_well()
 
-        while True:
-            try:
-                return self.run(until=is_over)
-            except RefusedError as error:
-                # As under a supervisor: a node that met its own earlier life tries again.
-                if "duplicate id" not in str(error):
-                    raise
-                self.running.alive = False
-                self.retries += 1
-                self.later(1.0, None, functools.partial(self._retry, self.running))
-
-    def _retry(self, node):
-        self.retries -= 1
-        node.restart()
+        return super().play(is_over)

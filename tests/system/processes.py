@@ -9,8 +9,10 @@ import threading
 import time
 from pathlib import Path
 
+import pytest
 import zmq
 
+from bench.history import running_from, unpack
 from protcon_core.wire.codec import WIRE_VERSION, encode
 from protcon_core.wire.public import Query, decode_about
 
@@ -32,6 +34,14 @@ def is_running(pid):
         return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
     except (FileNotFoundError, ProcessLookupError):
         return False
+
+
+def released_code(commit, tmp_path_factory):
+    """The environment in which a command runs that commit's code."""
+    folder = tmp_path_factory.mktemp("released")
+    if not unpack(commit, folder):
+        pytest.skip(f"this checkout lacks the commit {commit}")
+    return running_from(folder)
 
 
 class Process:
@@ -107,9 +117,9 @@ class Site:
     def cluster(self, *options):
         return self.start("protcon-node", "cluster", "--json", *options)
 
-    def coordinator(self, *options, listen=None):
+    def coordinator(self, *options, listen=None, env=None):
         where = "--listen", listen or self.address or "127.0.0.1:0", "--token-file", self.token
-        process = self.start("protcon-coordinator", "--json", *where, *options)
+        process = self.start("protcon-coordinator", "--json", *where, *options, env=env)
         self.address = process.says(r"listening at (\S+)")[1]
         return process
 

@@ -1,12 +1,9 @@
 """Processes of the first release, taken from the repository's history, beside today's."""
 
-import os
-import subprocess
-from pathlib import Path
-
 import pytest
 
 import protcon
+from tests.system.processes import released_code
 
 RELEASE = "71ba407"
 VALUES = [[4.3], [5.1], [5.9]]
@@ -15,13 +12,7 @@ VALUES = [[4.3], [5.1], [5.9]]
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
     """The environment in which a command runs that release's code."""
-    folder, root = tmp_path_factory.mktemp("released"), Path(__file__).parents[2]
-    archive = subprocess.run(["git", "-C", root, "archive", RELEASE], capture_output=True)
-    if archive.returncode:
-        pytest.skip("this checkout lacks the first release's commit")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    packages = ("", "core", "node", "coordinator", "eavesdropper")
-    return {"PYTHONPATH": os.pathsep.join(str(folder / name) for name in packages)}
+    return released_code(RELEASE, tmp_path_factory)
 
 
 @pytest.mark.parametrize(("protocol", "guard"), [("bicc", "mask"), ("adaptive", "curve")])

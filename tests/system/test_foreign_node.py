@@ -16,6 +16,7 @@ from zmq.utils import z85
 
 import protcon
 from protcon_core.wire import control, frames, public
+from protcon_core.wire.codec import tag_of
 
 PAGE = (Path(__file__).parents[2] / "docs/wire.md").read_text(encoding="utf-8")
 
@@ -164,7 +165,7 @@ def mentioned(kind):
     ],
 )
 def test_the_wire_page_lists_each_messages_fields_in_order(kind):
-    (cell,) = re.findall(rf"^\| `{kind.__name__}` \| ([^|]*)", PAGE, re.MULTILINE)
+    (cell,) = re.findall(rf"^\| `{tag_of(kind)}` \| ([^|]*)", PAGE, re.MULTILINE)
     listed = re.findall(r"`([a-z_]+)`", re.sub(r"\(.*?\)", "", cell))
     assert listed == list(flat_fields(kind))
 

@@ -112,7 +112,7 @@ def test_a_forked_child_is_refused_at_once_and_its_parent_goes_on(tmp_path):
         assert together(pair, [4, 6]) == pytest.approx([5, 5])
 
 
-@pytest.mark.parametrize("limit", [16, 29])
+@pytest.mark.parametrize("limit", [16, 35])
 def test_too_few_file_descriptors_are_named_as_the_cause(site, limit):
     site.coordinator("--graph", "star:6", "--timeout", 5)
     script = f'ulimit -n {limit}; exec "$@"'

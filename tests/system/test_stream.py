@@ -14,8 +14,8 @@ TRACK = "--mode", "track", "--period", 0.005
 class Logger:
     """A node and the pipe that feeds it."""
 
-    def __init__(self, site, agent, reading, *options):
-        self.node, self.reading = site.node(agent, None, "--stream", *options), reading
+    def __init__(self, site, agent, reading, *options, env=None):
+        self.node, self.reading = site.node(agent, None, "--stream", *options, env=env), reading
 
     def write(self, text):
         self.node.popen.stdin.write(text)

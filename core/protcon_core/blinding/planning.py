@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from protcon_core import words
 from protcon_core.blinding.digits import DRIFT, SPREAD
 from protcon_core.blinding.grid import (
     CHECK_BITS,
@@ -200,7 +201,8 @@ def _why_inexact(unit: Plan, width: int, lean: float, what: str) -> str:
     enough = (b for b in range(bits + 1, 33) if _is_exact(_trial(unit, width, b, 1), lean))
     if more := next(enough, None):
         return (
-            f"{bits} bits are too few for {what} under {protocol}: its drift would change the sum. "
+            f"{words.counted(bits, 'bit is', 'bits are')} too few for {what} under {protocol}: "
+            "its drift would change the sum. "
             f"Use --bits {more} or more, leave the bits to be chosen, or use --protocol adaptive."
         )
     return (

@@ -10,6 +10,7 @@ from protcon_core.errors import InputError
 from protcon_core.graph import Graph
 from protcon_core.membership.least_members import require_enough
 from protcon_core.membership.policy import RunPolicy
+from protcon_core.modes import mode_named
 from protcon_core.parameters import Parameters
 from protcon_core.planning.connectivity import is_connected
 from protcon_core.planning.plan import DEFAULT_WINDOW_BYTES, Choices, Plan, make_plan
@@ -18,9 +19,8 @@ from protcon_core.protocols import live_parameters
 
 SMALL = 8
 """Plans for parts of up to this many agents are remembered, since the same shapes keep coming."""
-TRACK_WINDOW_SECONDS, LONGEST_TRACK_WINDOW = 0.25, 64
-MIX_WINDOW, OPEN_MIX_WINDOW = 256, 32
-"""A newcomer or a new graph waits for a window's end, so an open run has shorter ones."""
+START_AGAIN = "start again"
+"""From `Partition.judge`, in place of a status: the same members need a new round."""
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,6 @@ class Partition:
         return max(self.plans, key=lambda plan: plan.limit, default=None)
 
     @property
-    def arcs(self) -> int:
-        """The one-way links that carry a frame each tick."""
-        return sum(len(plan.mixing.senders) for plan in self.plans)
-
-    @property
     def largest(self) -> Plan | None:
         return max(self.plans, key=lambda plan: len(plan.graph.agents), default=None)
 
@@ -85,9 +80,9 @@ class Partition:
         self, tick: int, length: int | None, settled: bool, diverged: bool
     ) -> tuple[str, str] | None:
         """The status and its reason if the round ends after `tick` ticks, or None to go on."""
-        if diverged and self.solitary.mode == "track":
+        if diverged and mode_named(self.solitary.mode).follows_readings:
             # Rounding from a huge reading has stayed in the states, and a new start clears it.
-            return ("finished" if tick == length else "worn"), ""
+            return ("finished" if tick == length else START_AGAIN), ""
         if (diverged or length is None) and self.slowest:
             return self.slowest.judge(tick, settled, diverged)
         if length is None:
@@ -151,9 +146,10 @@ class Planner:
         return plan if parameters is plan.parameters else replace(plan, parameters=parameters), None
 
     def in_mode(self, parameters: Parameters, single: bool) -> Parameters:
-        if not self._policy.live:
-            return replace(parameters, blind=True) if self._policy.blind else parameters
-        return live_parameters(parameters, self._policy.mode, single and self._policy.mode == "mix")
+        mode = self._policy.mode.name
+        if mode != parameters.mode:
+            return live_parameters(parameters, mode, single)
+        return replace(parameters, blind=True) if self._policy.blind else parameters
 
     def _plan(self, part: Graph, choices: Choices) -> Plan:
         """Given weights may not suit a part. Then it gets those that reach its plain average."""
@@ -169,16 +165,11 @@ class Planner:
 
     def _window(self, plans: Sequence[Plan], solitary: Parameters) -> int:
         choices, policy = self._founding.choices, self._policy
-        if not policy.live:
+        wanted = policy.mode.window(choices.period, is_open=policy.open)
+        if wanted is None:
             return min((plan.window for plan in plans), default=choices.window or 64)
         if choices.window:
             return choices.window
-        if policy.mode == "mix":
-            wanted = OPEN_MIX_WINDOW if policy.open else MIX_WINDOW
-        elif choices.period:
-            wanted = min(round(TRACK_WINDOW_SECONDS / choices.period), LONGEST_TRACK_WINDOW)
-        else:
-            wanted = LONGEST_TRACK_WINDOW
         return max(1, min(wanted, DEFAULT_WINDOW_BYTES // solitary.usual_payload_bytes))
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from protcon_core.graph import Graph
 from protcon_core.membership.least_members import least_members
+from protcon_core.modes import AgreeMode, Mode
 
 NO_END = 2**62
 """The last tick of a run that has none."""
@@ -11,9 +12,9 @@ NO_END = 2**62
 
 @dataclass(frozen=True)
 class RunPolicy:
-    """The scenario options that level 1 lacks. The defaults are a run that uses none."""
+    """The defaults are one mean after another, among all of the graph's agents."""
 
-    mode: str = "agree"
+    mode: type[Mode] = AgreeMode
     open: bool = False
     """Whether agents may join, leave, die and return while the run goes on."""
     quorum: int | None = None
@@ -34,21 +35,9 @@ class RunPolicy:
         return least_members(self.min_agents, blind=self.blind)
 
     @property
-    def live(self) -> bool:
-        """Whether values keep coming, so that no round ends by agreement."""
-        return self.mode != "agree"
-
-    def newer_feature(self) -> str:
-        """What a node of the first release would lack; empty if it can take part."""
-        used = {
-            f"--mode {self.mode}": self.live,
-            "--blind": self.blind,
-            "--quorum": self.quorum,
-            "--round-timeout": self.round_timeout is not None,
-            "changing members": self.open,
-            "a protocol of the user's own": self.rule,
-        }
-        return next((name for name, is_used in used.items() if is_used), "")
+    def outlasts_agents(self) -> bool:
+        """Whether the coordinator waits for new agents when all have gone, until it is stopped."""
+        return self.mode.follows_readings and bool(self.quorum)
 
 
 @dataclass(frozen=True)
@@ -62,3 +51,8 @@ class Stage:
     """The run's tick at which it ends; None for agreement."""
     last: bool = True
     start: int = 0
+
+    @property
+    def is_scripted(self) -> bool:
+        """Whether a launcher starts and ends the agents, as in a cluster."""
+        return self.cast is not None

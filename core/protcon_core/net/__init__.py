@@ -1,1 +1,1 @@
-"""Socket helpers that the roles share."""
+"""Real channels, over ZeroMQ, and the addresses and keys that they need."""

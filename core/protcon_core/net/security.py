@@ -9,7 +9,7 @@ import zmq
 from zmq.utils import z85
 
 from protcon_core.errors import InputError
-from protcon_core.net.sockets import Context, Socket, waiting_messages
+from protcon_core.net.sockets import Context, Socket, open_socket, waiting_messages
 from protcon_core.storage import create_once
 
 KEY_BYTES = 32
@@ -109,8 +109,7 @@ class Gate:
 
     def __init__(self, context: Context) -> None:
         self.allowed: frozenset[bytes] = frozenset()
-        self.socket = context.socket(zmq.REP)
-        self.socket.linger = 0
+        self.socket = open_socket(context, zmq.REP, 0)
         self.socket.bind("inproc://zeromq.zap.01")
 
     def answer(self) -> None:

@@ -11,13 +11,19 @@ import zmq
 from protcon_core.errors import InputError, RunError
 from protcon_core.limits import MAX_AGENTS
 from protcon_core.net.addresses import Address
+from protcon_core.net.counters import can_count_bytes
+from protcon_core.wire.timing import drop_after
 
 Socket: TypeAlias = "zmq.Socket[bytes]"
 Context: TypeAlias = "zmq.Context[zmq.Socket[bytes]]"
 
 HANDSHAKE_BYTES = 1024
 """Headroom in every size limit: ZeroMQ's own handshake counts against it too."""
-FIRST_FILES = 22
+MOST_PARTS = 8
+"""In one message. ZeroMQ's own question whether a key may connect has seven."""
+WITHOUT_WAITING = int(zmq.NOBLOCK)
+_MORE_FOLLOWS = int(zmq.NOBLOCK | zmq.SNDMORE)
+FIRST_FILES = 28
 """What a context and a role's own few sockets take, before any neighbour."""
 
 
@@ -56,7 +62,7 @@ def require_open_files(more: int, who: str) -> None:
 
 
 def open_socket(context: Context, kind: int, max_bytes: int, queue: int = 1000) -> Socket:
-    """A socket that drops any peer who sends more than `max_bytes` in one message."""
+    """A socket that drops any peer who sends more than `max_bytes` in one part of a message."""
     try:
         sock = context.socket(kind)
     except zmq.ZMQError as error:
@@ -80,19 +86,20 @@ def outlast_outages(sock: Socket, timeout: float) -> None:
     sock.connect_timeout = int(1000 * min(max(1.0, timeout / 10), 10.0))
 
 
-def drop_after(timeout: float) -> float:
-    """The seconds for which a watched connection outlives an unanswered ping."""
-    return min(max(1.0, 0.3 * timeout), 3600.0)
+def ping_interval(timeout: float) -> float:
+    return min(timeout / 5, 3600.0)
 
 
 def watch_connections(sock: Socket, timeout: float) -> None:
-    """Have libzmq's own thread ping each peer, and drop a connection that does not answer.
+    """Have libzmq's own thread ping each peer, so that a connection that is up proves a live
+    process, even one that holds Python's lock.
 
-    A connection that is up then proves a live process, even one that holds Python's lock. One that
-    an outage has stalled is made anew, and so does not wait for TCP's back-off.
+    libzmq would drop a connection whose answer is stuck behind a long message on a slow link, since
+    it counts only whole messages as signs of life. Where a `Watchdog` can count bytes instead, the
+    dropping is left to that.
     """
-    sock.heartbeat_ivl = int(1000 * min(timeout / 5, 3600.0))
-    sock.heartbeat_timeout = int(1000 * drop_after(timeout))
+    sock.heartbeat_ivl = int(1000 * ping_interval(timeout))
+    sock.heartbeat_timeout = 0 if can_count_bytes() else int(1000 * drop_after(timeout))
     # A full queue would leave pings unread. Only holders of the token can fill this one.
     sock.rcvhwm = 0
 
@@ -121,25 +128,43 @@ def connect(sock: Socket, address: Address) -> None:
 
 
 def waiting_messages(sock: Socket, most: int = 256) -> Iterator[list[bytes]]:
-    """The messages that have arrived. At most `most`, so that a flood starves no other socket."""
+    """The messages that have arrived. At most `most`, so that a flood starves no other socket.
+
+    libzmq applies the size limit to each part, and here it is applied to the whole message.
+    """
     for _ in range(most):
         try:
-            yield sock.recv_multipart(zmq.NOBLOCK)
+            first = sock.recv(WITHOUT_WAITING, copy=False)
         except zmq.Again:
             return
+        if parts := whole_message(sock, first):
+            yield parts
 
 
-def offer(sock: Socket, *parts: bytes) -> bool:
+def whole_message(sock: Socket, first: zmq.Frame) -> list[bytes]:
+    """The message that begins with this part; empty if it is too large or has too many parts."""
+    parts = [first.bytes]
+    if not first.more:
+        return parts
+    room = int(sock.maxmsgsize) - len(first)
+    while True:
+        part = sock.recv(copy=False)
+        room -= len(part)
+        is_within_limits = room >= 0 and len(parts) < MOST_PARTS
+        if is_within_limits:
+            parts.append(part.bytes)
+        if not part.more:
+            return parts if is_within_limits else []
+
+
+def try_send(sock: Socket, *parts: bytes) -> bool:
     """Send without waiting. False if the peer is gone or its queue is full."""
     try:
         for part in parts[:-1]:
-            sock.send(part, _NOW_AND_MORE)
-        sock.send(parts[-1], zmq.NOBLOCK)
+            sock.send(part, _MORE_FOLLOWS)
+        sock.send(parts[-1], WITHOUT_WAITING)
     except zmq.ZMQError as error:
         if error.errno not in (zmq.EAGAIN, zmq.EHOSTUNREACH):
             raise
         return False
     return True
-
-
-_NOW_AND_MORE = int(zmq.NOBLOCK | zmq.SNDMORE)

@@ -64,12 +64,12 @@ class Participant(ABC):
         """
 
     @abstractmethod
-    def snapshot(self) -> bytes:
+    def dump(self) -> bytes:
         """Everything that changes from tick to tick, between `hear` and `speak`."""
 
     @abstractmethod
-    def restore(self, snapshot: bytes) -> None:
-        """The inverse of `snapshot`, on a participant with the same parameters and weights."""
+    def restore(self, saved_state: bytes) -> None:
+        """The inverse of `dump`, on a participant with the same parameters and weights."""
 
 
 def prepare_heap(dim: int) -> None:

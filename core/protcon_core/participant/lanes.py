@@ -114,7 +114,7 @@ class LaneParticipant(Participant):
     def _all(self, flags: Any) -> bool:
         return bool(flags if self._few else flags.all())
 
-    def snapshot(self) -> bytes:
+    def dump(self) -> bytes:
         """Each value is stored whole, so a checkpoint does not depend on how lanes are cut."""
         shared = {k: v for k, v in vars(self.protocol).items() if type(v) in (int, float, bool)}
         tracks = [
@@ -124,8 +124,8 @@ class LaneParticipant(Participant):
         raw: bytes = msgpack.packb([shared, _join([lane.pull for lane in self._lanes]), tracks])
         return raw
 
-    def restore(self, snapshot: bytes) -> None:
-        shared, pull, tracks = msgpack.unpackb(snapshot)
+    def restore(self, saved_state: bytes) -> None:
+        shared, pull, tracks = msgpack.unpackb(saved_state)
         vars(self.protocol).update(shared)
         for lane, value in zip(self._lanes, self._split(*pull), strict=True):
             lane.pull = value
@@ -190,12 +190,12 @@ class LoneParticipant(LaneParticipant):
     def sample(self, coordinates: int) -> list[float]:
         return [super().sample(1)[0], *self._value[:coordinates].tolist()]
 
-    def snapshot(self) -> bytes:
-        raw: bytes = msgpack.packb([_join([self._value]), super().snapshot()])
+    def dump(self) -> bytes:
+        raw: bytes = msgpack.packb([_join([self._value]), super().dump()])
         return raw
 
-    def restore(self, snapshot: bytes) -> None:
-        (kind, value), lanes = msgpack.unpackb(snapshot)
+    def restore(self, saved_state: bytes) -> None:
+        (kind, value), lanes = msgpack.unpackb(saved_state)
         self._value = np.frombuffer(value, kind).copy()
         super().restore(lanes)
 

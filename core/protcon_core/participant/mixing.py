@@ -87,13 +87,13 @@ class MixingParticipant(Participant):
         escape = self.protocol.escape()
         return not -escape <= float(self._state.min()) <= float(self._state.max()) <= escape
 
-    def snapshot(self) -> bytes:
+    def dump(self) -> bytes:
         arrays = [self._state, *map(self._public, range(len(self._tracks)))]
         raw: bytes = msgpack.packb([self.protocol.tick, [array.data for array in arrays]])
         return raw
 
-    def restore(self, snapshot: bytes) -> None:
-        self.protocol.tick, saved = msgpack.unpackb(snapshot)
+    def restore(self, saved_state: bytes) -> None:
+        self.protocol.tick, saved = msgpack.unpackb(saved_state)
         state, *publics = (np.frombuffer(raw, self.protocol.dtype) for raw in saved)
         self._state = state.copy()
         for tracks, public in zip(self._tracks, publics, strict=True):

@@ -17,6 +17,7 @@ from protcon_core.rules.blaming import checked_answer
 from protcon_core.rules.failures import RuleError, RuleFrameError, fault_of, place_of
 from protcon_core.rules.memory import RuleMemory, UnsavableError
 from protcon_core.rules.settings import settings_of
+from protcon_core.words import counted
 
 
 class RuleParticipant(Participant):
@@ -72,7 +73,8 @@ class RuleParticipant(Participant):
         if len(payload) > self._parameters.most_payload_bytes:
             most, bits = self._parameters.most_payload_bytes, self._parameters.bits
             what = (
-                f"it sent {len(payload)} bytes, and at {bits} bits a coordinate the most is {most}"
+                f"it sent {len(payload)} bytes, and at {counted(bits, 'bit')} a coordinate "
+                f"the most is {most}"
             )
             raise self._error(what, rule.encode)
         self._check(rule.encode)
@@ -128,7 +130,7 @@ class RuleParticipant(Participant):
             if value.shape != self._state.shape or value.dtype.kind not in "fiu":
                 found = f"{value.dtype} of shape {value.shape}"
                 raise self._error(
-                    f"{name} must hold {self._state.size} numbers, not {found}", method
+                    f"{name} must hold {counted(self._state.size, 'number')}, not {found}", method
                 )
             if value.dtype != self._dtype or not value.flags.writeable:
                 value = value.astype(self._dtype)
@@ -165,7 +167,7 @@ class RuleParticipant(Participant):
             return True
         return bool(self._peak.size and spoiled(self._peak, self._reading, self._threshold).any())
 
-    def snapshot(self) -> bytes:
+    def dump(self) -> bytes:
         try:
             attributes = RuleMemory(self.protocol).save()
         except UnsavableError as error:
@@ -180,8 +182,8 @@ class RuleParticipant(Participant):
         raw: bytes = msgpack.packb([attributes, arrays])
         return raw
 
-    def restore(self, snapshot: bytes) -> None:
-        attributes, saved = msgpack.unpackb(snapshot)
+    def restore(self, saved_state: bytes) -> None:
+        attributes, saved = msgpack.unpackb(saved_state)
         RuleMemory(self.protocol).load(attributes)
         arrays: list[Any] = [x if x is None else np.frombuffer(x, self._dtype) for x in saved]
         self._state, self._reading, self._peak, self._fed = arrays

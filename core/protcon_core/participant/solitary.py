@@ -33,9 +33,9 @@ class Solitary:
     def diverged(self) -> bool:
         return False
 
-    def snapshot(self) -> bytes:
+    def dump(self) -> bytes:
         """The value is all there is, and a restarted node is given it again."""
         return b""
 
-    def restore(self, snapshot: bytes) -> None:
-        """See `snapshot`."""
+    def restore(self, saved_state: bytes) -> None:
+        """See `dump`."""

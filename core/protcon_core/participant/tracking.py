@@ -66,8 +66,8 @@ class TrackingParticipant(LaneParticipant):
             np.any(spoiled(lane.own.peak, lane.own.spoken, self._threshold)) for lane in self._lanes
         )
 
-    def restore(self, snapshot: bytes) -> None:
-        super().restore(snapshot)
+    def restore(self, saved_state: bytes) -> None:
+        super().restore(saved_state)
         self._fed = True
 
 
@@ -132,10 +132,10 @@ class AnnouncingParticipant(TrackingParticipant):
         doublings = packing.unpack_announcements(payload[size:], self._dim)
         return None, indices, doublings.tolist() if self._few else doublings
 
-    def snapshot(self) -> bytes:
-        raw: bytes = msgpack.packb([self._last_exact, super().snapshot()])
+    def dump(self) -> bytes:
+        raw: bytes = msgpack.packb([self._last_exact, super().dump()])
         return raw
 
-    def restore(self, snapshot: bytes) -> None:
-        self._last_exact, lanes = msgpack.unpackb(snapshot)
+    def restore(self, saved_state: bytes) -> None:
+        self._last_exact, lanes = msgpack.unpackb(saved_state)
         super().restore(lanes)

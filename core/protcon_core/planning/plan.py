@@ -26,6 +26,7 @@ from protcon_core.protocols.base import Protocol
 from protcon_core.rules.blaming import blaming
 from protcon_core.wire.cost import tick_bytes
 from protcon_core.wire.frames import data_frame_bytes
+from protcon_core.words import counted
 
 LONGEST_DEFAULT_WINDOW = 1024
 DEFAULT_WINDOW_BYTES = 4 * 2**20
@@ -242,7 +243,8 @@ class Plan:
             what = f"could not confirm that they agree within {tolerance:g}"
         else:
             what = f"did not agree closely enough to confirm a tolerance of {tolerance:g}"
-        return "failed", f"the agents {what} after {tick} ticks. {self.remedy(magnitude)}"
+        ticks = counted(tick, "tick")
+        return "failed", f"the agents {what} after {ticks}. {self.remedy(magnitude)}"
 
     def remedy(self, magnitude: float, *, diverged: bool = False) -> str:
         """What to change after a failed round on values of this size."""
@@ -328,7 +330,8 @@ def _bits(choices: Choices, agents: int, rate: float, messages: int) -> int:
     needed = protocol.min_bits(agents, rate)
     if choices.budget is None:
         bits = choices.bits or protocol.default_bits(agents, rate)
-        too_few, way_out = f"{bits} bits are too few", f"--bits {needed}"
+        too_few = f"{counted(bits, 'bit is', 'bits are')} too few"
+        way_out = f"--bits {needed}"
     else:
         bits = min(32, choices.budget // messages - choices.overhead)
         too_few = (

@@ -6,6 +6,7 @@ from protcon_core.arrays import Floats
 from protcon_core.planning.accuracy import rounding_warning
 from protcon_core.planning.exact import Wide, average
 from protcon_core.planning.plan import Plan
+from protcon_core.words import counted
 
 
 def confirm(
@@ -22,8 +23,8 @@ def confirm(
     spread = float(np.ptp(states, axis=0).max())
     if spread > tolerance:
         return "failed", (
-            f"the agents did not agree within {tolerance:g} after {ticks} ticks: they differ by "
-            f"up to {spread:.2g}. {plan.remedy(magnitude)}"
+            f"the agents did not agree within {tolerance:g} after {counted(ticks, 'tick')}: "
+            f"they differ by up to {spread:.2g}. {plan.remedy(magnitude)}"
         )
     error = _distance(states, average(values, plan.shares))
     if error > tolerance + plan.protocol.drift_bound():

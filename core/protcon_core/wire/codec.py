@@ -1,6 +1,8 @@
 """Frozen dataclasses to msgpack arrays and back, with every field checked on arrival.
 
-A message travels as [its class name, its fields in order...]; a nested dataclass as its fields.
+A message travels as [its tag, its fields in order...]; a nested dataclass as its fields. The tag is
+the class's name, unless the class has a `TAG`, which one that is renamed must be given.
+
 Fields that came after version 1 stand last and are left off while they hold their defaults, so a
 message that uses no newer feature has the bytes that it always had.
 """
@@ -19,6 +21,8 @@ import msgpack
 from protcon_core.errors import WireError
 
 WIRE_VERSION = 1
+NOT_MSGPACK = (ValueError, TypeError, msgpack.UnpackException)
+"""What msgpack raises on bytes that it cannot read."""
 
 M = TypeVar("M")
 T = TypeVar("T")
@@ -47,9 +51,14 @@ def as_released(message: M) -> M:
     return plain
 
 
+def tag_of(kind: type) -> str:
+    tag: str = getattr(kind, "TAG", kind.__name__)
+    return tag
+
+
 def encode(message: Any) -> bytes:
     """The bytes of a message."""
-    raw: bytes = msgpack.packb([type(message).__name__, *flatten(message)], default=flatten)
+    raw: bytes = msgpack.packb([tag_of(type(message)), *flatten(message)], default=flatten)
     return raw
 
 
@@ -70,7 +79,7 @@ def parse(raw: bytes) -> Any:
     """Any msgpack value, arrays as tuples."""
     try:
         return msgpack.unpackb(raw, use_list=False)
-    except (ValueError, TypeError, msgpack.UnpackException) as error:
+    except NOT_MSGPACK as error:
         raise WireError("not msgpack") from error
 
 
@@ -78,8 +87,8 @@ class Decoder(Generic[M]):
     """Decodes the messages that one socket may receive, and nothing else."""
 
     def __init__(self, *kinds: type[M]) -> None:
-        self._checks = {kind.__name__: checker(kind) for kind in kinds}
-        self._versioned = {kind.__name__ for kind in kinds if "version" in _hints(kind)}
+        self._checks = {tag_of(kind): checker(kind) for kind in kinds}
+        self._versioned = {tag_of(kind) for kind in kinds if "version" in _hints(kind)}
 
     def __call__(self, raw: bytes) -> M:
         return self.build(parse(raw))

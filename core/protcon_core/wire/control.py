@@ -5,7 +5,7 @@ answer to a ping repeats whichever order the node still lacks. So any message ma
 repeated, and either side may restart.
 """
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import TypeAlias
 
 from protcon_core.blinding.grid import Grid
@@ -13,8 +13,6 @@ from protcon_core.parameters import Parameters
 from protcon_core.wire.codec import Decoder, added
 
 NO_ROUND = -1
-LEVEL = 2
-"""How much of the wire a node speaks. Those of the first release speak level 1."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,7 @@ class Join:
     resumed: bool
     """Whether it has been assigned a round of this run, and remembers it."""
     level: int = added(1)
+    """How much of the wire the node speaks; see `protcon_core.compatibility`."""
     rule: str = added("")
     """The name of the user's own protocol that it has loaded, with the digest of its code."""
     blinding_key: bytes = added(b"")
@@ -92,8 +91,10 @@ class Status:
 
 
 @dataclass(frozen=True)
-class Result:
+class SharedState:
     """A node's final state as little-endian float64. Sent only with --share-result."""
+
+    TAG = "Result"
 
     round: int
     state: bytes
@@ -112,7 +113,13 @@ class Traffic:
     """Both ways."""
 
     def __add__(self, other: "Traffic") -> "Traffic":
-        return Traffic(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Traffic(
+            self.payload + other.payload,
+            self.frames + other.frames,
+            self.notices + other.notices,
+            self.repair + other.repair,
+            self.control + other.control,
+        )
 
 
 @dataclass(frozen=True)
@@ -231,22 +238,12 @@ class Farewell:
     """The answer to `Leave`."""
 
 
-Report: TypeAlias = Join | Status | Result | Leave
+Report: TypeAlias = Join | Status | SharedState | Leave
 Order: TypeAlias = (
     Standing | Rejoin | Refusal | Assignment | Grant | Verdict | Rejection | Abort | Farewell
 )
 
-decode_report = Decoder[Report](Join, Status, Result, Leave)
+decode_report = Decoder[Report](Join, Status, SharedState, Leave)
 decode_order = Decoder[Order](
     Standing, Rejoin, Refusal, Assignment, Grant, Verdict, Rejection, Abort, Farewell
 )
-
-
-def heartbeat(timeout: float) -> float:
-    """Seconds of silence after which a node pings the coordinator and marks its stream."""
-    return min(2.0, timeout / 10)
-
-
-def patience(timeout: float) -> float:
-    """The silence after which a peer is given up. It can begin a heartbeat before an outage."""
-    return timeout + heartbeat(timeout)

@@ -7,9 +7,10 @@ from typing import TypeAlias
 import msgpack
 
 from protcon_core.blinding.grid import Grid
+from protcon_core.errors import WireError
 from protcon_core.limits import MAX_DIM
 from protcon_core.parameters import Parameters
-from protcon_core.wire.codec import Decoder, added, parse
+from protcon_core.wire.codec import NOT_MSGPACK, Decoder, added
 
 MAX_FRAME_BYTES = 8 * MAX_DIM + 4096
 
@@ -72,7 +73,10 @@ def data_encoder() -> Callable[[Data], bytes]:
 
 def decode_frame(raw: bytes) -> Data | Hello | Mark | End:
     """Anything that a publisher sends. Raises `WireError` on all else."""
-    item = parse(raw)
+    try:
+        item = msgpack.unpackb(raw, use_list=False)
+    except NOT_MSGPACK as error:
+        raise WireError("not msgpack") from error
     if type(item) is tuple and len(item) == 2 and type(item[0]) is int and type(item[1]) is bytes:
         return item
     return _decode_notice.build(item)

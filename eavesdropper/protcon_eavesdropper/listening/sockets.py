@@ -8,7 +8,14 @@ from zmq.utils.monitor import recv_monitor_message
 
 from protcon_core.errors import InputError, WireError
 from protcon_core.net.addresses import Address
-from protcon_core.net.sockets import Context, Socket, connect, offer, open_socket, waiting_messages
+from protcon_core.net.sockets import (
+    Context,
+    Socket,
+    connect,
+    open_socket,
+    try_send,
+    waiting_messages,
+)
 from protcon_core.wire.codec import WIRE_VERSION, VersionError, encode
 from protcon_core.wire.frames import MAX_FRAME_BYTES
 from protcon_core.wire.public import MAX_ABOUT_BYTES, About, Query, decode_about
@@ -39,7 +46,7 @@ class CoordinatorWatch:
         now = time.monotonic()
         if now - self._asked >= ASK_EVERY or attached != self.attached:
             self._asked, self.attached = now, attached
-            offer(self.socket, encode(Query(WIRE_VERSION, watch=True, attached=attached)))
+            try_send(self.socket, encode(Query(WIRE_VERSION, watch=True, attached=attached)))
 
     def claim(self, tapped: tuple[str, ...], *, joining: bool) -> None:
         """Name the addresses that are heard or not wanted, for a run whose members change.
@@ -54,7 +61,7 @@ class CoordinatorWatch:
         if tapped and now >= self._claim_at:
             self._claim_at = now + ASK_EVERY if joining else math.inf
             query = Query(WIRE_VERSION, watch=True, attached=self.attached, tapped=tapped)
-            offer(self.socket, encode(query))
+            try_send(self.socket, encode(query))
 
     def news(self) -> list[About]:
         news = []

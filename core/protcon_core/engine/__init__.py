@@ -1,0 +1,1 @@
+"""Engines, which decide, and the two drivers that run them. See docs/architecture.md."""
