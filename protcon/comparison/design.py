@@ -60,16 +60,28 @@ class Design:
         return len(self.combinations) * len(self.seeds)
 
     @property
-    def defaults(self) -> dict[str, Any]:
-        """For each option, the value that makes the same runs as leaving it out; or None."""
-        defaults: dict[str, Any] = {spec.name: spec.default for spec in fields(Scenario)}
+    def pinned_defaults(self) -> list[str]:
+        """The options that are given at their usual default, and yet may change the runs."""
         named = self.fixed.keys() | self.varied.keys()
-        for name, default in defaults.items():
-            may_be_settled_otherwise = is_unchosen(default) and (named - {name}) & LEADING_OPTIONS
-            if may_be_settled_otherwise:
-                defaults[name] = None
-        # Left out, `min_agents` demands nothing of a run that is not blind.
-        return defaults | {"min_agents": None, "settings": {}}
+        pinned = []
+        for spec in fields(Scenario):
+            if is_unchosen(spec.default) and self.fixed.get(spec.name) == spec.default:
+                follows_another = bool((named - {spec.name}) & LEADING_OPTIONS)
+                # Left out, `min_agents` demands nothing of a run that is not blind.
+                if follows_another or spec.name == "min_agents":
+                    pinned.append(spec.name)
+        return pinned
+
+    @property
+    def settled_defaults(self) -> dict[str, Any]:
+        """What the fixed options make of the defaults that follow them."""
+        leading = {name: self.fixed[name] for name in self.fixed.keys() & LEADING_OPTIONS}
+        try:
+            settled = vars(Scenario(**leading))
+        except InputError:
+            return {}
+        left_out = settled.keys() - self.fixed.keys()
+        return {name: settled[name] for name in left_out if is_unchosen(settled[name])}
 
     @cached_property
     def combinations(self) -> list[dict[str, Level]]:

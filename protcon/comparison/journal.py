@@ -24,7 +24,13 @@ NAME = "comparison.jsonl"
 class ComparisonJournal:
     """Holds a new or empty folder, or that of the same comparison, for one process at a time."""
 
-    def __init__(self, out: str | os.PathLike[str] | None, shared: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        out: str | os.PathLike[str] | None,
+        shared: Mapping[str, str],
+        implied: Mapping[str, str],
+    ) -> None:
+        """`shared` has a digest of each fixed option. Those `implied` may be listed or left out."""
         resumed = out is not None and os.path.lexists(Path(out, NAME))
         self.folder = Path(out) if out is not None and resumed else new_folder(out)
         self.path = self.folder / NAME
@@ -38,7 +44,7 @@ class ComparisonJournal:
         self._file = os.fdopen(descriptor, "r+b")
         try:
             self._lock()
-            self._load(dict(shared))
+            self._load(dict(shared), implied)
         except BaseException:
             self.close()
             raise
@@ -60,13 +66,14 @@ class ComparisonJournal:
         except OSError:
             pass  # This file system has no locks, and a lone comparison needs none.
 
-    def _load(self, shared: dict[str, str]) -> None:
+    def _load(self, shared: dict[str, str], implied: Mapping[str, str]) -> None:
         """What follows the last line end was cut off by a crash. A damaged run is run again."""
         *lines, torn = self._file.read().split(b"\n")
         head = self._head(lines[0]) if lines else {}
         self.runs = dict(filter(None, map(_run_in, lines[1:])))
-        if self.runs and head != shared:
-            changed = sorted(n for n in head.keys() | shared.keys() if head.get(n) != shared.get(n))
+        saved, wanted = {**implied, **head}, {**implied, **shared}
+        changed = sorted(n for n in saved.keys() | wanted.keys() if saved.get(n) != wanted.get(n))
+        if self.runs and changed:
             raise InputError(
                 f"{self.folder} holds another comparison, which differs in {listing(changed)}. "
                 "Give the same options and files to resume it, or give --out a new folder."

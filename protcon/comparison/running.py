@@ -62,11 +62,14 @@ def fixed_options(scenario: api.ScenarioLike, options: Mapping[str, Any]) -> dic
 
 def write_comparison(design: Design, out: Any, advance: Advance, say: Say) -> Comparison:
     """Run what the folder's journal lacks. With no `out`, the folder is a new one under runs/."""
-    defaults = design.defaults
+    defaults = {spec.name: spec.default for spec in fields(Scenario)}
+    defaults["settings"] = {}
     shared = {name: digest(value) for name, value in design.fixed.items()}
     shared = {name: each for name, each in shared.items() if each != digest(defaults[name])}
     shared |= {"vary": " ".join(sorted(design.varied)), "processes": str(design.processes)}
-    with contextlib.closing(ComparisonJournal(out, shared | {"version": _version()})) as journal:
+    shared["version"] = _version()
+    implied = {name: digest(value) for name, value in design.settled_defaults.items()}
+    with contextlib.closing(ComparisonJournal(out, shared, implied)) as journal:
         if journal.runs:
             say(f"resuming: {journal.folder} holds {counted(len(journal.runs), 'finished run')}")
         try:
@@ -123,7 +126,9 @@ class _Runner:
 
     def _measures(self, levels: Mapping[str, Level], seed: int, gamma: float | None) -> Measures:
         journal = self._journal
-        key = digest([sorted((n, self._digests.get(x)) for n, x in levels.items()), seed, gamma])
+        varied = sorted((name, self._digests.get(level)) for name, level in levels.items())
+        # The journal's first line leaves out whatever equals a default, so the key must tell.
+        key = digest([varied, seed, gamma, *self._design.pinned_defaults])
         if journal and key in journal.runs:
             return journal.runs[key]
         words = [

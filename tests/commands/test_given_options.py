@@ -49,7 +49,7 @@ def test_a_default_read_from_another_scenario_is_given(make):
     assert make(mode=Scenario(series="readings.csv").mode).mode == "track"
     with pytest.raises(protcon.InputError, match="leave out --mode agree"):
         make(mode=PLAIN.mode, series="readings.csv")
-    assert resolve(make(min_agents=PLAIN.min_agents)).policy.min_agents == 3
+    assert resolve(make(min_agents=protcon.Scenario(blind=True).min_agents)).policy.min_agents == 3
 
 
 @pytest.mark.parametrize("make", WAYS)
@@ -107,9 +107,11 @@ def compare(monkeypatch):
 def test_a_comparison_is_not_resumed_with_a_given_default_that_changes_its_runs(
     compare, vary, given
 ):
-    compare(vary=vary)
-    with pytest.raises(protcon.InputError, match=f"differs in {next(iter(given))}"):
-        compare(vary=vary, **given)
+    (first,) = compare(vary=vary).rows
+    (second,) = compare(vary=vary, **given).rows
+    # No run takes just as long as another, so this shows whether the journal's was used.
+    assert second.get("seconds") != first["seconds"]
+    assert compare(vary=vary).rows == [first]
 
 
 def test_a_comparison_is_resumed_with_a_given_default_that_changes_nothing(compare):
