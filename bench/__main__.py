@@ -10,10 +10,10 @@ import platform
 
 import zmq
 
-from bench import blind, mixing, speed
+from bench import blind, mixing, release, speed
 from bench.speed import SkippedError
 
-GROUPS = speed.GROUPS | mixing.GROUPS | {"blind": blind.blind}
+GROUPS = speed.GROUPS | mixing.GROUPS | {"blind": blind.blind, "release": release.release}
 
 
 def main() -> int:

@@ -48,12 +48,18 @@ def flags(options: dict[str, Any]) -> list[str]:
     return [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
 
 
-def run_protcon(*, memory: bool = False, **options: Any) -> Run:
+def run_protcon(*, memory: bool = False, env: dict[str, str] | None = None, **options: Any) -> Run:
     """`protcon-node cluster`, records on. Watching memory takes time, so it is done on request."""
     with tempfile.TemporaryDirectory() as folder, Path(folder, "json").open("w+") as printed:
         command = [installed("protcon-node"), "cluster", "--json", *flags(options)]
         launched_at = time.monotonic()
-        with subprocess.Popen(command, cwd=folder, stdout=printed, stderr=subprocess.PIPE) as child:
+        with subprocess.Popen(
+            command,
+            cwd=folder,
+            env=os.environ | (env or {}),
+            stdout=printed,
+            stderr=subprocess.PIPE,
+        ) as child:
             assert child.stderr
             said = b""
             while (line := child.stderr.readline()) and not line.startswith(b"tick "):
