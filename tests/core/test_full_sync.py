@@ -65,7 +65,7 @@ def test_a_token_reaches_the_disk(disk, tmp_path):
 
 
 def test_a_comparisons_journal_reaches_the_disk(disk, tmp_path):
-    ComparisonJournal(tmp_path / "out", {}).close()
+    ComparisonJournal(tmp_path / "out", {}, {}).close()
     assert disk.syncs == [("full", "file")]
 
 

@@ -47,7 +47,16 @@ def test_values_survive_any_way_of_saving_them(
     text = io.StringIO()
     csv.writer(text, delimiter=separator).writerows(zip(*rows, strict=True) if by_column else rows)
     path = saved(text.getvalue().encode(encoding))
-    assert np.array_equal(read_values(path, AgentIds(agents), Hints(), [])[0], values)
+    # With as many rows as columns, numbered ids could be either way round.
+    is_square = by_column and not prefix and count == dim + 1
+    # Beside ids in words, cells with spaces between and commas inside may pass for the reverse.
+    has_other_separators = separator == " " and "," in prefix + mark and bool(prefix)
+    try:
+        read = read_values(path, AgentIds(agents), Hints(), [])[0]
+    except InputError:
+        assert is_square or has_other_separators
+    else:
+        assert np.array_equal(read, values)
 
 
 @pytest.mark.parametrize("hints", [Hints(), Hints(None, "comma", True, True, "columns")])
