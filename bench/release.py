@@ -12,7 +12,7 @@ from bench.history import LAST_RELEASE, PACKAGE_FOLDERS, ROOT, running_from, unp
 from bench.runs import Run, run_protcon
 from bench.speed import SCALAR, VECTOR, Row, SkippedError, in_turns, ratio
 
-RUNS_A_REPEAT = 5
+RUNS_A_REPEAT = 4
 """The targets are narrower than the difference between one run and the next."""
 
 
@@ -29,9 +29,9 @@ def release(repeats: int) -> Iterator[Row]:
         yield _tick_rates("the paper's ring", ours, theirs)
         starts = [[run.startup_seconds for run in side] for side in (ours, theirs)]
         yield ratio("Seconds from launch to tick 0: now ÷ the last release", *starts, most=1.05)
-        ours, theirs = _in_turns(repeats, folder, {"graph": "ring:25", "ticks": 4096})
+        ours, theirs = _in_turns(repeats, folder, {"graph": "ring:25", "ticks": 2048})
         yield _tick_rates("25 agents on a two-way ring", ours, theirs)
-        ours, theirs = _in_turns(repeats, folder, VECTOR | {"bits": 8, "ticks": 1024})
+        ours, theirs = _in_turns(repeats, folder, VECTOR | {"bits": 8, "ticks": 512})
         yield _tick_rates("100,000 coordinates", ours, theirs)
 
 

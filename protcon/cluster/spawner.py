@@ -26,6 +26,8 @@ from protcon.logs import open_log
 from protcon.records.layout import RunFolder
 from protcon_core.blinding import keys
 from protcon_core.errors import ProtconError
+from protcon_core.net.addresses import Address
+from protcon_core.net.counters import can_count_bytes
 
 GRACE_SECONDS = 5.0
 REAP_MS = 50
@@ -37,13 +39,20 @@ def main() -> None:
     if not line.endswith(b"\n"):
         return
     job = Job(**json.loads(line))
-    if job.blind:
-        # Loads `cryptography` once for all. Each node draws its own secrets after the fork.
-        keys.expand(keys.public_key(bytes(keys.KEY_BYTES)), b"", b"", 1)
+    _warm_up(job)
     # Frozen objects are never touched by the collector, so their pages stay shared.
     gc.freeze()
     schedule_as_batch()
     Spawner(job, int(sys.argv[1])).serve()
+
+
+def _warm_up(job: Job) -> None:
+    """Do once for all what each node would load, or find out, at its first use."""
+    Address.parse(job.coordinator).resolved()
+    can_count_bytes()
+    if job.blind:
+        # Loads `cryptography`. Each node draws its own secrets after the fork.
+        keys.expand(keys.public_key(bytes(keys.KEY_BYTES)), b"", b"", 1)
 
 
 class Spawner:
