@@ -5,12 +5,11 @@ import os
 import signal
 import sys
 import threading
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from protcon.cluster.job import Job
 from protcon.cluster.tallies import Tallies
 from protcon.records.layout import RunFolder
 from protcon.records.trajectory import TrajectoryWriter
@@ -28,32 +27,6 @@ from protcon_node.checkpoint import Checkpoint
 from protcon_node.node import Node, NodeSettings
 from protcon_node.round import NodeRound
 from protcon_node.setup import NodePolicy, Tracer
-
-
-@dataclass(frozen=True)
-class Job:
-    """What the launcher tells the spawner, as JSON on a pipe so that the token shows nowhere."""
-
-    folder: str
-    coordinator: str
-    token: str
-    agents: list[str]
-    taps: list[list[str]]
-    """For each eavesdropper process, the agents that it listens to."""
-    drops: dict[str, Any]
-    values: int
-    """The descriptor of a file with no name: for each agent its count, or 0, and its value."""
-    tallies: int
-    """The descriptor of another; see `Tallies`."""
-    dim: int
-    coordinates: int
-    """Those that a trajectory records."""
-    hold: int
-    """The ticks in a step of the series; 0 if there is none."""
-    blind: bool
-    min_agents: int
-    rule: str
-    """What loads a user's own protocol; see `handoff`."""
 
 
 class SeriesPlayer:

@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from protcon.cluster.capacity import require_room
-from protcon.cluster.children import Job
+from protcon.cluster.job import Job
 from protcon.cluster.processes import Processes
 from protcon.cluster.supervisor import Supervisor
 from protcon.coordinator_status import ending_of

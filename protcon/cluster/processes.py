@@ -11,8 +11,7 @@ import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from protcon.cluster.children import Job
-from protcon.cluster.spawner import GRACE_SECONDS
+from protcon.cluster.job import GRACE_SECONDS, Job
 from protcon.cluster.tallies import Tallies
 from protcon.records.layout import RunFolder
 

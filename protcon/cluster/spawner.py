@@ -21,7 +21,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
-from protcon.cluster.children import Job, run_eavesdropper, run_node
+from protcon.cluster.children import run_eavesdropper, run_node
+from protcon.cluster.job import GRACE_SECONDS, Job
 from protcon.logs import open_log
 from protcon.records.layout import RunFolder
 from protcon_core.blinding import keys
@@ -29,7 +30,6 @@ from protcon_core.errors import ProtconError
 from protcon_core.net.addresses import Address
 from protcon_core.net.counters import can_count_bytes
 
-GRACE_SECONDS = 5.0
 REAP_MS = 50
 ROLES: dict[str, Callable[[Job, int], None]] = {"eavesdropper": run_eavesdropper, "node": run_node}
 

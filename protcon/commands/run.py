@@ -1,11 +1,13 @@
 """`protcon-node run`: one agent."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -25,11 +27,14 @@ from protcon_core.participant.solitary import Solitary
 from protcon_core.planning.accuracy import drift_warning
 from protcon_core.rules.blaming import blaming
 from protcon_core.words import counted
-from protcon_node.engine import NodeEngine
-from protcon_node.events import Outcome
-from protcon_node.node import Node, NodeSettings
-from protcon_node.round import NodeRound
-from protcon_node.setup import NodePolicy, PublicRun
+
+# `protcon-node cluster` imports this module too, and its own process runs no node.
+if TYPE_CHECKING:
+    from protcon_node.engine import NodeEngine
+    from protcon_node.events import Outcome
+    from protcon_node.node import Node, NodeSettings
+    from protcon_node.round import NodeRound
+    from protcon_node.setup import PublicRun
 
 RANK_VARIABLES = (
     "OMPI_COMM_WORLD_RANK",
@@ -119,6 +124,8 @@ RANK_VARIABLES = (
 @guarded
 def run(agent: str | None, as_json: bool, **options: Any) -> None:
     """Run one agent: join a coordinator, agree with the others, and print the result."""
+    from protcon_node.node import Node
+
     given = sum(options[name] is not None for name in ("value", "value_file", "values"))
     if given + options["stream"] != 1:
         raise InputError(
@@ -208,6 +215,9 @@ def _notes_on(last: NodeRound, outcome: Outcome) -> Iterator[str]:
 
 
 def _settings(options: dict[str, Any]) -> NodeSettings:
+    from protcon_node.node import NodeSettings
+    from protcon_node.setup import NodePolicy
+
     bind, advertise = (
         Address.parse(options[name], port_needed=False) if options[name] else None
         for name in ("bind", "advertise")
