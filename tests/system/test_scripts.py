@@ -146,7 +146,7 @@ def test_a_streams_record_is_thinned_evenly_and_stays_bounded(tmp_path, monkeypa
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_cluster_with_no_end_stops_cleanly(site, number):
     process = site.cluster("--graph", "ring:3", "--mode", "track", "--period", 0.002)
-    process.says(r"tick [1-9][\d,]{2}")
+    process.says(r"tick (\d{3}|\d+,\d{3})")
     process.popen.send_signal(number)
     summary = process.json()
     assert summary["status"] == "finished" and summary["error"] < 1e-6
