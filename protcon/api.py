@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from protcon.cluster.launcher import run_cluster
+from protcon.cluster.processes import Processes
 from protcon.progress import Observer
 from protcon.records.figures import plan_figures
 from protcon.records.result import Result
@@ -30,12 +31,10 @@ def run(scenario: ScenarioLike = None, *, check: bool = True, **options: Any) ->
     started_at = time.monotonic()
     chosen = make_scenario(scenario, options)
     if chosen.out:
-        return _checked(run_cluster(prepare(chosen, Observer()), Observer(), started_at), check)
+        return _checked(_run_cluster(chosen, started_at), check)
     with tempfile.TemporaryDirectory(prefix="protcon-") as folder:
-        experiment = prepare(replace(chosen, out=folder), Observer())
-        return _checked(
-            replace(run_cluster(experiment, Observer(), started_at), folder=None), check
-        )
+        result = _run_cluster(replace(chosen, out=folder), started_at)
+        return _checked(replace(result, folder=None), check)
 
 
 def simulate(scenario: ScenarioLike = None, *, check: bool = True, **options: Any) -> Result:
@@ -48,6 +47,11 @@ def simulate(scenario: ScenarioLike = None, *, check: bool = True, **options: An
 def plan(scenario: ScenarioLike = None, **options: Any) -> dict[str, Any]:
     """What `protcon plan --json` prints: λ₂, the safe rate, the bits needed, a tick's cost."""
     return plan_figures(prepare(make_scenario(scenario, options), Observer()))
+
+
+def _run_cluster(scenario: Scenario, started_at: float) -> Result:
+    with Processes() as processes:
+        return run_cluster(prepare(scenario, Observer()), processes, Observer(), started_at)
 
 
 def _checked(result: Result, check: bool) -> Result:

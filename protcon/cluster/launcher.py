@@ -11,6 +11,7 @@ from protcon.cluster.capacity import require_room
 from protcon.cluster.job import Job
 from protcon.cluster.processes import Processes
 from protcon.cluster.supervisor import Supervisor
+from protcon.cluster.tallies import Tallies
 from protcon.coordinator_status import ending_of
 from protcon.logs import open_log
 from protcon.progress import QUIET_SECONDS, Observer
@@ -38,7 +39,9 @@ START_SECONDS = 120.0
 """Far more than children need to join, and only so that one that hangs cannot hang the run."""
 
 
-def run_cluster(experiment: Experiment, observer: Observer, started_at: float) -> Result:
+def run_cluster(
+    experiment: Experiment, processes: Processes, observer: Observer, started_at: float
+) -> Result:
     """However the run ends, no process is left and the records so far are kept."""
     if experiment.scenario.coalition is not None:
         raise InputError("--coalition is worked out in a simulation. Use `protcon simulate`.")
@@ -51,7 +54,7 @@ def run_cluster(experiment: Experiment, observer: Observer, started_at: float) -
     for file in (layout.log("node"), layout.last_state(0), layout.capture(0)):
         file.parent.mkdir()
     timeline = Timeline(experiment.graph.agents, experiment.stages)
-    ending = _coordinate(experiment, layout, values, timeline, observer, started_at)
+    ending = _coordinate(experiment, processes, layout, values, timeline, observer, started_at)
     trace = _collect(experiment, layout, values, timeline, ending)
     if experiment.policy.mode.streams and len(trace.trajectory.ticks):
         # A stream is stopped in mid-window, of which the coordinator has heard nothing.
@@ -75,6 +78,7 @@ def _taps(experiment: Experiment) -> list[list[str]]:
 
 def _coordinate(
     experiment: Experiment,
+    processes: Processes,
     layout: RunFolder,
     values: Floats,
     timeline: Timeline,
@@ -128,8 +132,10 @@ def _coordinate(
                 experiment.policy.least_members,
                 handoff(experiment.policy.rule),
             )
-            with Processes(job) as processes:
-                supervisor = Supervisor(experiment, values, layout, timeline, server, processes)
+            with processes.doing(job):
+                supervisor = Supervisor(
+                    experiment, values, layout, timeline, server, processes, Tallies(job.tallies)
+                )
                 deaths = supervisor.run(observer, say)
             ending = ending_of(server.engine, started_at)
         # A node that raises tells the coordinator only the error's type; its log has the rest.

@@ -5,14 +5,16 @@ import json
 import os
 import select
 import signal
+import socket
 import subprocess
 import sys
+import tempfile
 import time
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from protcon.cluster.job import GRACE_SECONDS, Job
-from protcon.cluster.tallies import Tallies
 from protcon.records.layout import RunFolder
 
 # Nodes do no linear algebra, and a BLAS thread pool in each would only cost memory.
@@ -29,50 +31,76 @@ class Death:
 
 
 class Processes:
-    """A context manager around the spawner, whose process group holds every child."""
+    """A context manager around the spawner, whose process group holds every child.
 
-    def __init__(self, job: Job) -> None:
-        self._layout = RunFolder(Path(job.folder))
-        self.tallies = Tallies(job.tallies)
-        self._unread = b""
-        self._living = len(job.taps)
-        commands, self._orders = os.pipe()
+    The spawner needs a third of a second to load. So it starts at once, and gets its job later.
+    """
+
+    def __init__(self) -> None:
         self.ended = False
-        with self._layout.log("spawner").open("wb") as log:
-            # Its own session: Ctrl-C goes to the launcher alone, which then stops all in order.
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-u", "-m", "protcon.cluster.spawner", str(commands)],
-                pass_fds=(commands, job.values, job.tallies),
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                env=os.environ | _ENVIRONMENT,
-                start_new_session=True,
-            )
-        os.close(commands)
+        self._layout = RunFolder(Path())
+        self._unread = b""
+        self._living = 0
+        self._orders, spawners_end = socket.socketpair()
+        with contextlib.ExitStack() as resources, spawners_end:
+            resources.enter_context(self._orders)
+            self._errors = resources.enter_context(tempfile.TemporaryFile())
+            self._process = _start_spawner(spawners_end.fileno(), self._errors.fileno())
+            resources.pop_all()
         assert self._process.stdin and self._process.stdout
-        self._lifeline, self._news = self._process.stdin, self._process.stdout
+        self._lifeline = self._process.stdin
+        self._news = self._process.stdout
         self.descriptor = self._news.fileno()
         os.set_blocking(self.descriptor, False)
-        with contextlib.suppress(BrokenPipeError):
-            self._lifeline.write(json.dumps(asdict(job)).encode() + b"\n")
-            self._lifeline.flush()
 
     def __enter__(self) -> "Processes":
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._kill_all()
+        self.no_more()
+        self._cut_lifeline()
+        self._news.close()
+        self._errors.close()
+
+    @contextlib.contextmanager
+    def doing(self, job: Job) -> Iterator[None]:
+        """Give the spawner its one job. No child outlives the block."""
+        self._layout = RunFolder(Path(job.folder))
+        self._living = len(job.taps)
         try:
-            self.no_more()
-            with contextlib.suppress(BrokenPipeError):
-                self._lifeline.close()
+            with contextlib.suppress(ConnectionError):
+                socket.send_fds(self._orders, [b"."], [job.values, job.tallies])
+                self._lifeline.write(json.dumps(asdict(job)).encode() + b"\n")
+                self._lifeline.flush()
+            yield
+        finally:
+            self._stop()
+
+    def _stop(self) -> None:
+        try:
+            self._cut_lifeline()
             self.wait(GRACE_SECONDS)
         finally:
-            # The spawner is not reaped yet, so the group's id cannot have passed to anyone else.
+            self._kill_all()
+            self._keep_spawners_log()
+
+    def _cut_lifeline(self) -> None:
+        with contextlib.suppress(BrokenPipeError):
+            self._lifeline.close()
+
+    def _kill_all(self) -> None:
+        # Until the spawner is reaped, the group's id cannot pass to anyone else.
+        if self._process.returncode is None:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
             self._process.wait()
-            self._news.close()
+
+    def _keep_spawners_log(self) -> None:
+        """It began before there was a run folder."""
+        self._errors.seek(0)
+        with contextlib.suppress(OSError):
+            self._layout.log("spawner").write_bytes(self._errors.read())
 
     def start(self, number: int) -> None:
         """Start the node of the agent at this position."""
@@ -85,13 +113,11 @@ class Processes:
 
     def no_more(self) -> None:
         """Let the spawner end with its last child."""
-        if self._orders >= 0:
-            os.close(self._orders)
-            self._orders = -1
+        self._orders.close()
 
     def _order(self, line: str) -> None:
-        with contextlib.suppress(BrokenPipeError):
-            os.write(self._orders, line.encode())
+        with contextlib.suppress(ConnectionError):
+            self._orders.sendall(line.encode())
 
     def wait(self, seconds: float) -> list[Death]:
         """Wait until all have ended, but no longer than this."""
@@ -114,6 +140,7 @@ class Processes:
             return []
         if not news:
             self.ended = True
+            self._keep_spawners_log()
             last = _last_line(self._layout.log("spawner")) or "it was killed"
             return [Death("spawner", 0, f"died: {last}")] if self._living else []
         *lines, self._unread = (self._unread + news).split(b"\n")
@@ -125,6 +152,19 @@ class Processes:
         if code < 0:
             return Death(role, number, f"was killed by signal {-code} ({signal.strsignal(-code)})")
         return Death(role, number, f"died: {_last_line(self._layout.log(role, number))}")
+
+
+def _start_spawner(orders: int, errors: int) -> "subprocess.Popen[bytes]":
+    # Its own session: Ctrl-C goes to the launcher alone, which then stops all in order.
+    return subprocess.Popen(
+        [sys.executable, "-P", "-u", "-m", "protcon.cluster.spawner", str(orders)],
+        pass_fds=(orders,),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=errors,
+        env=os.environ | _ENVIRONMENT,
+        start_new_session=True,
+    )
 
 
 def _last_line(log: Path) -> str:

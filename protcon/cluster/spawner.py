@@ -1,8 +1,8 @@
 """The process that forks a cluster's children, so that Python and NumPy are loaded only once.
 
 It is a fresh interpreter with no threads and no ZeroMQ context, which makes forking safe wherever
-the launcher itself runs, a notebook included. It reads a `Job` as one line of JSON, then
-"start number" and "kill number" from the pipe that its argument names, and writes
+the launcher itself runs, a notebook included. It reads a `Job` as one line of JSON. The socket that
+its argument names brings the job's two files, and then "start number" and "kill number". It writes
 "role number exit-code" as each child ends. Its standard input is a lifeline: when the launcher
 closes it, or dies, every child is told to stop and is killed soon after.
 """
@@ -13,6 +13,7 @@ import json
 import os
 import select
 import signal
+import socket
 import sys
 import threading
 import time
@@ -38,12 +39,14 @@ def main() -> None:
     line = sys.stdin.buffer.readline()
     if not line.endswith(b"\n"):
         return
-    job = Job(**json.loads(line))
+    orders = socket.socket(fileno=int(sys.argv[1]))
+    _, (values, tallies), _, _ = socket.recv_fds(orders, 1, 2)
+    job = Job(**json.loads(line) | {"values": values, "tallies": tallies})
     _warm_up(job)
     # Frozen objects are never touched by the collector, so their pages stay shared.
     gc.freeze()
     schedule_as_batch()
-    Spawner(job, int(sys.argv[1])).serve()
+    Spawner(job, orders.detach()).serve()
 
 
 def _warm_up(job: Job) -> None:

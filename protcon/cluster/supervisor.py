@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from protcon.cluster.processes import Death, Processes
+from protcon.cluster.tallies import Tallies
 from protcon.coordinator_status import progress_of
 from protcon.progress import Observer, Progress, Sample
 from protcon.records.layout import RunFolder
@@ -29,9 +30,11 @@ class Supervisor:
         timeline: Timeline,
         server: Server,
         processes: Processes,
+        tallies: Tallies,
     ) -> None:
         self._experiment, self._values, self._layout = experiment, values, layout
         self._timeline, self._server, self._processes = timeline, server, processes
+        self._tallies = tallies
         self._engine, self._agents = server.engine, experiment.graph.agents
         self._stages = iter(experiment.stages)
         self._cast: frozenset[str] = frozenset()
@@ -89,7 +92,7 @@ class Supervisor:
                 return
 
     def _lose(self, number: int, fate: str, *, by_choice: bool) -> None:
-        agent, traffic = self._agents[number], self._processes.tallies.read(number)
+        agent, traffic = self._agents[number], self._tallies.read(number)
         self._engine.lose(agent, fate, time.monotonic(), by_choice=by_choice, traffic=traffic)
 
     def _mourn(self, death: Death, say: Callable[[str], None]) -> None:

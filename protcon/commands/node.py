@@ -4,6 +4,7 @@ import time
 
 import click
 
+from protcon.cluster.processes import Processes
 from protcon.commands.common import SETTINGS, SafeLogGroup, conclude, json_option, version_option
 from protcon.commands.options import with_scenario
 from protcon.commands.run import run
@@ -26,13 +27,15 @@ def cluster(scenario: Scenario, as_json: bool) -> None:
     half of the frames. Records go to a new folder under runs/ unless --out names another.
     """
     started_at = time.monotonic()
-    from protcon.cluster.launcher import run_cluster
-    from protcon.commands.display import watching
-    from protcon.scenarios.experiment import prepare
-    from protcon.summaries import describe_result
+    with Processes() as processes:
+        # These load while the spawner does.
+        from protcon.cluster.launcher import run_cluster
+        from protcon.commands.display import watching
+        from protcon.scenarios.experiment import prepare
+        from protcon.summaries import describe_result
 
-    with watching() as observer:
-        result = run_cluster(prepare(scenario, observer), observer, started_at)
+        with watching() as observer:
+            result = run_cluster(prepare(scenario, observer), processes, observer, started_at)
     conclude(result.summary(states=as_json), describe_result(result), as_json)
 
 
