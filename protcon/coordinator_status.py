@@ -98,16 +98,23 @@ def _verdict(engine: CoordinatorEngine) -> tuple[str, str, str]:
     verdict = latest.verdict if latest else None
     if verdict and verdict.status == "failed":
         return "failed", verdict.reason, ""
-    gone = [seat for seat in engine.seats.values() if seat.is_gone]
-    lost = [seat for seat in gone if seat.state is SeatState.LOST]
-    all_were_lost = len(lost) == len(gone) and not engine.seats.taken()
-    if lost and (scheduler.plan.choices.on_loss == "fail" or all_were_lost):
-        return "failed", f"{fates_in_words(lost)}.", "agent"
-    if latest and verdict and (latest.is_delivered or not gone):
+    if losses := _fatal_losses(engine):
+        return "failed", f"{losses}.", "agent"
+    any_have_gone = any(seat.is_gone for seat in engine.seats.values())
+    if latest and verdict and (latest.is_delivered or not any_have_gone):
         return verdict.status, verdict.reason, ""
     if scheduler.policy.mode.streams and engine.seats.started:
         return "finished", "", ""
     return "failed", "every agent left before a round had ended.", ""
+
+
+def _fatal_losses(engine: CoordinatorEngine) -> str:
+    """In words, if the run may lose nobody or has lost everybody. Otherwise empty."""
+    gone = [seat for seat in engine.seats.values() if seat.is_gone]
+    lost = [seat for seat in gone if seat.state is SeatState.LOST]
+    all_were_lost = len(lost) == len(gone) and not engine.seats.taken()
+    is_fatal = engine.scheduler.plan.choices.on_loss == "fail" or all_were_lost
+    return fates_in_words(lost) if lost and is_fatal else ""
 
 
 def _tick(scheduler: RoundScheduler) -> int:

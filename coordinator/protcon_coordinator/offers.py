@@ -66,25 +66,37 @@ def in_words(found: Mapping[str, str]) -> str:
 
 
 def _difference(offer: Offer, model: Offer) -> tuple[str, str] | None:
-    ours, theirs = ({leaf.name: leaf for leaf in one.form or ()} for one in (offer, model))
-    is_mapping = [any(names) for names in (ours, theirs)]
-    if is_mapping[0] != is_mapping[1]:
-        return ("a mapping", "an array") if is_mapping[0] else ("an array", "a mapping")
-    if is_mapping[0] and ours.keys() != theirs.keys():
-        if extra := [name for name in ours if name not in theirs]:
-            missing = [name for name in theirs if name not in ours]
-            return listing(extra, 3), listing(missing, 3) or "no such key"
-        return f"no {listing([name for name in theirs if name not in ours], 3)}", "that too"
-    if not is_mapping[0] and offer.dim != model.dim:
-        return _numbers(offer), _numbers(model)
-    for name in ours:
-        # One number is the same whether or not it stands in brackets.
-        if name in theirs and ours[name].shape != theirs[name].shape and offer.dim > 1:
-            return _shape(ours[name]), _shape(theirs[name])
+    """What the offer has and what the model has instead, in words. None if they are alike."""
+    ours = {leaf.name: leaf for leaf in offer.form or ()}
+    theirs = {leaf.name: leaf for leaf in model.form or ()}
+    is_mapping = any(ours)
+    if is_mapping != any(theirs):
+        return ("a mapping", "an array") if is_mapping else ("an array", "a mapping")
+    if is_mapping and ours.keys() != theirs.keys():
+        return _difference_of_keys(ours, theirs)
+    # One number is the same whether or not it stands in brackets.
+    shapes_matter = offer.dim > 1 and (is_mapping or offer.dim == model.dim)
+    if shapes_matter and (shapes := _difference_of_shapes(ours, theirs)):
+        return shapes
     if offer.dim != model.dim:
         return _numbers(offer), _numbers(model)
     if offer.counted != model.counted:
         return ("a count", "none") if offer.counted else ("no count", "one")
+    return None
+
+
+def _difference_of_keys(ours: dict[str, Leaf], theirs: dict[str, Leaf]) -> tuple[str, str]:
+    extra = [name for name in ours if name not in theirs]
+    missing = [name for name in theirs if name not in ours]
+    if extra:
+        return listing(extra, 3), listing(missing, 3) or "no such key"
+    return f"no {listing(missing, 3)}", "that too"
+
+
+def _difference_of_shapes(ours: dict[str, Leaf], theirs: dict[str, Leaf]) -> tuple[str, str] | None:
+    for name, leaf in ours.items():
+        if name in theirs and leaf.shape != theirs[name].shape:
+            return _shape(leaf), _shape(theirs[name])
     return None
 
 

@@ -97,6 +97,13 @@ def test_a_connection_that_stays_open_and_carries_nothing_is_dropped(transport, 
     assert inputs_until(transport, lambda _: True) == [Disconnected("caller")]
 
 
+def test_libzmq_drops_it_where_the_kernel_counts_no_bytes(transport, monkeypatch, request):
+    for module in ("sockets", "watchdog"):
+        monkeypatch.setattr(f"protcon_core.net.{module}.can_count_bytes", lambda: False)
+    request.getfixturevalue("relay").rate = 0
+    assert inputs_until(transport, lambda _: True) == [Disconnected("caller")]
+
+
 def test_it_is_dropped_too_by_a_process_that_keeps_stalling(transport, relay):
     relay.rate, inputs = 0, []
     for _ in range(20):
