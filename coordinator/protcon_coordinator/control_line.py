@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from protcon_coordinator.channels import CONTROL
 from protcon_coordinator.scheduler import RoundScheduler
 from protcon_coordinator.seats import Seat
-from protcon_core.engine.channels import Action, Peer, Probe, Send
+from protcon_core.engine.channels import Action, CallerId, Probe, Send
 from protcon_core.wire.codec import encode
 from protcon_core.wire.control import Farewell, Join, Order, Report, Standing
 
@@ -16,9 +16,9 @@ from protcon_core.wire.control import Farewell, Join, Order, Report, Standing
 class Contest:
     """A node asks for a seat that another connection holds, and waits while that is probed."""
 
-    peer: Peer
+    peer: CallerId
     join: Join
-    holder: Peer
+    holder: CallerId
     later_reports: list[Report] = field(default_factory=list)
 
 
@@ -32,11 +32,11 @@ class ControlLine:
         self._waiting = ""
         """For whom the run is waiting, which nodes hear in every `Standing`."""
         self._log_wait_at = math.inf
-        self._contests: dict[Peer, Contest] = {}
-        self._lingering: set[Peer] = set()
+        self._contests: dict[CallerId, Contest] = {}
+        self._lingering: set[CallerId] = set()
         """Workers that have left mix, and stay to repeat frames until the others catch up."""
 
-    def send(self, peer: Peer | None, order: Order) -> None:
+    def send(self, peer: CallerId | None, order: Order) -> None:
         if peer is not None:
             self._send(Send(CONTROL, encode(order), peer))
 
@@ -59,7 +59,7 @@ class ControlLine:
         self._log_wait_at = math.inf
         return waiting
 
-    def probe(self, peer: Peer | None) -> None:
+    def probe(self, peer: CallerId | None) -> None:
         if peer is not None:
             self._send(Probe(CONTROL, encode(self.standing()), peer))
 
@@ -67,13 +67,13 @@ class ControlLine:
         self._contests[contest.peer] = contest
         self.probe(contest.holder)
 
-    def defers(self, peer: Peer, report: Report) -> bool:
+    def defers(self, peer: CallerId, report: Report) -> bool:
         """Keep the report of a node whose seat is in doubt, until that is settled."""
         if contest := self._contests.get(peer):
             contest.later_reports.append(report)
         return contest is not None
 
-    def close_contests(self, holder: Peer) -> Iterator[Contest]:
+    def close_contests(self, holder: CallerId) -> Iterator[Contest]:
         for contest in [one for one in self._contests.values() if one.holder == holder]:
             yield self._contests.pop(contest.peer)
 
@@ -81,10 +81,10 @@ class ControlLine:
     def has_lingerers(self) -> bool:
         return bool(self._lingering)
 
-    def is_lingering(self, peer: Peer) -> bool:
+    def is_lingering(self, peer: CallerId) -> bool:
         return peer in self._lingering
 
-    def let_linger(self, peer: Peer) -> None:
+    def let_linger(self, peer: CallerId) -> None:
         self._lingering.add(peer)
 
     def release_lingerers(self) -> None:

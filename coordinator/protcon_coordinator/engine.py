@@ -20,7 +20,7 @@ from protcon_coordinator.selection import MemberSelector
 from protcon_coordinator.setup import CoordinatorSetup
 from protcon_coordinator.waiting import wait_in_words
 from protcon_core.compatibility import run_fingerprint
-from protcon_core.engine.channels import Input, Packet, Peer, ProbeResult
+from protcon_core.engine.channels import CallerId, Input, Packet, ProbeResult
 from protcon_core.engine.interface import Note, Output
 from protcon_core.engine.states import transition
 from protcon_core.errors import AgentLostError, InputError, WireError
@@ -209,7 +209,7 @@ class CoordinatorEngine:
         else:
             self._on_report(packet.peer, report, now)
 
-    def _on_report(self, peer: Peer, report: control.Report, now: float) -> None:
+    def _on_report(self, peer: CallerId, report: control.Report, now: float) -> None:
         is_over = self.state in (ABORTED, ENDED)
         if is_over and isinstance(report, control.Leave):
             self._reception.dismiss(peer, report, now)

@@ -7,7 +7,7 @@ from protcon_coordinator.channels import PUBLIC
 from protcon_coordinator.scheduler import RoundScheduler
 from protcon_coordinator.setup import CoordinatorSetup
 from protcon_core.compatibility import for_any_node
-from protcon_core.engine.channels import Action, Packet, Peer, Send
+from protcon_core.engine.channels import Action, CallerId, Packet, Send
 from protcon_core.errors import WireError
 from protcon_core.wire.codec import WIRE_VERSION, VersionError, encode
 from protcon_core.wire.public import About, Publisher, Query, Terms, decode_query
@@ -27,8 +27,8 @@ class PublicDesk:
         self._scheduler = scheduler
         self._send = send
         self._awaited = setup.eavesdroppers
-        self._watchers: dict[Peer, None] = {}
-        self._claims: dict[Peer, Query] = {}
+        self._watchers: dict[CallerId, None] = {}
+        self._claims: dict[CallerId, Query] = {}
         """What each eavesdropper says that it hears."""
         self._for_nodes: tuple[bytes, bytes] | None = None
         self._for_watchers: bytes | None = None
@@ -118,7 +118,7 @@ def _hears_all(claim: Query, addresses: set[str]) -> bool:
     return addresses.issubset(claim.tapped) if claim.tapped else claim.attached
 
 
-def _remember(newest_last: dict[Peer, T], peer: Peer, item: T) -> None:
+def _remember(newest_last: dict[CallerId, T], peer: CallerId, item: T) -> None:
     newest_last.pop(peer, None)
     newest_last[peer] = item
     if len(newest_last) > MOST_WATCHERS:

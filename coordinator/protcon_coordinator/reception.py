@@ -8,7 +8,7 @@ from protcon_coordinator.failure_detector import FailureDetector
 from protcon_coordinator.orders import lacking_orders
 from protcon_coordinator.scheduler import RoundScheduler
 from protcon_coordinator.seats import Seat, SeatContested
-from protcon_core.engine.channels import Peer
+from protcon_core.engine.channels import CallerId
 from protcon_core.errors import InputError, listing
 from protcon_core.limits import MAX_DIM
 from protcon_core.wire import control
@@ -39,7 +39,7 @@ class Reception:
         self._changes = changes
         self._say = say
 
-    def on_report(self, peer: Peer, report: Report, now: float) -> bool:
+    def on_report(self, peer: CallerId, report: Report, now: float) -> bool:
         """True if the run may now be able to move on."""
         seat = self._seats.held_by(peer)
         if isinstance(report, Join):
@@ -60,7 +60,9 @@ class Reception:
             return self._on_status(seat, report, now)
         return False
 
-    def on_join(self, peer: Peer, join: Join, now: float, unreachable: Peer | None = None) -> None:
+    def on_join(
+        self, peer: CallerId, join: Join, now: float, unreachable: CallerId | None = None
+    ) -> None:
         """`unreachable` is the seat's earlier connection, if a probe has found that it is gone."""
         known = self._seats.get(join.agent)
         was_present = known is not None and known.is_taken
@@ -89,11 +91,11 @@ class Reception:
             for agent in sorted({seat.agent} | latest.neighbours(seat.agent)):
                 self.catch_up(self._seats[agent])
 
-    def refuse(self, peer: Peer, join: Join, reason: str) -> None:
+    def refuse(self, peer: CallerId, join: Join, reason: str) -> None:
         self._say(f"refused {join.agent[:80]!r}: {reason}")
         self._line.send(peer, control.Refusal(reason))
 
-    def dismiss(self, peer: Peer, leave: Leave, now: float) -> None:
+    def dismiss(self, peer: CallerId, leave: Leave, now: float) -> None:
         """Answer a leaver once the run is over, when its going is no news."""
         if seat := self._seats.held_by(peer):
             self._note_leaver(seat, leave, now, is_news=False)

@@ -7,7 +7,7 @@ from enum import Enum, auto
 from protcon_coordinator.journal import SavedSeat, SeatAnswer
 from protcon_core.blinding.keys import require_public_key
 from protcon_core.compatibility import CURRENT, Dialect, OlderNodes, dialect_at
-from protcon_core.engine.channels import Peer
+from protcon_core.engine.channels import CallerId
 from protcon_core.errors import InputError, listing
 from protcon_core.limits import MAX_DIM
 from protcon_core.membership.policy import RunPolicy
@@ -34,7 +34,7 @@ class Seat:
     state: SeatState = SeatState.OPEN
     fate: str = ""
     """Once it has gone: what became of it, as the end of a sentence that starts with its name."""
-    peer: Peer | None = None
+    peer: CallerId | None = None
     """Its control connection. None until it has spoken to this life of the coordinator."""
     key: bytes = b""
     publisher: str = ""
@@ -71,7 +71,7 @@ class Seat:
 class SeatContested(Exception):
     """Another connection holds the seat, and keeps it unless a probe finds that it is gone."""
 
-    def __init__(self, holder: Peer) -> None:
+    def __init__(self, holder: CallerId) -> None:
         self.holder = holder
 
 
@@ -91,7 +91,7 @@ class Seats(Mapping[str, Seat]):
         self.last_left_by_choice = False
         self._policy = policy
         self._seats = {agent: Seat(agent) for agent in agents}
-        self._by_peer: dict[Peer, Seat] = {}
+        self._by_peer: dict[CallerId, Seat] = {}
         self._earlier_traffic = Traffic()
 
     def __getitem__(self, agent: str) -> Seat:
@@ -103,7 +103,7 @@ class Seats(Mapping[str, Seat]):
     def __len__(self) -> int:
         return len(self._seats)
 
-    def held_by(self, peer: Peer) -> Seat | None:
+    def held_by(self, peer: CallerId) -> Seat | None:
         return self._by_peer.get(peer)
 
     def taken(self) -> list[Seat]:
@@ -116,7 +116,7 @@ class Seats(Mapping[str, Seat]):
 
     # ---- Coming and going ----
 
-    def admit(self, peer: Peer, join: Join, unreachable: Peer | None) -> Seat:
+    def admit(self, peer: CallerId, join: Join, unreachable: CallerId | None) -> Seat:
         """Seat the node, or raise `InputError` with the reason to give it, or `SeatContested`.
 
         `unreachable` is a connection that a probe has just found to be gone.
@@ -215,7 +215,7 @@ class Seats(Mapping[str, Seat]):
 
     # ---- The rules of admission ----
 
-    def _seat_for(self, peer: Peer, join: Join) -> Seat:
+    def _seat_for(self, peer: CallerId, join: Join) -> Seat:
         if join.run != self.run:
             raise InputError(
                 "it belongs to another run. The coordinator was started again without its "
@@ -242,7 +242,9 @@ class Seats(Mapping[str, Seat]):
             Address.parse(address)
         return seat
 
-    def _require_free(self, seat: Seat, peer: Peer, join: Join, unreachable: Peer | None) -> None:
+    def _require_free(
+        self, seat: Seat, peer: CallerId, join: Join, unreachable: CallerId | None
+    ) -> None:
         policy = self._policy
         if seat.is_gone and seat.peer != peer and not policy.open:
             raise InputError(f"its part in this run is over: it {seat.fate}.")

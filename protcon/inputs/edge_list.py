@@ -6,7 +6,7 @@ from itertools import combinations, pairwise
 
 from protcon.inputs.agent_ids import plain_ids
 from protcon.inputs.cells import table_of
-from protcon.inputs.links import Link, Listing, check_counts
+from protcon.inputs.links import ListedLink, Listing, check_counts
 from protcon.inputs.matrix import adjacency_listing
 from protcon.inputs.numerals import GAP, is_fraction, is_number, is_word
 from protcon.inputs.source import quote
@@ -62,7 +62,7 @@ def table_listing(table: Table, said: bool | None, weighted: bool) -> Listing:
     uses = {"ends": pair, "weights": used, "directions": kind, "on or off": switch}
     table.describe(f"one link a {'column' if turned else 'row'}", uses)
     named = map(ids.__getitem__, senders), map(ids.__getitem__, listeners)
-    links = list(map(Link, *named, weights, directions, (row.line for row in table.body)))
+    links = list(map(ListedLink, *named, weights, directions, (row.line for row in table.body)))
     return Listing(table, links, sorted({*ids.values(), *lone.column(0)}) if lone.body else None)
 
 

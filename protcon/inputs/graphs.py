@@ -11,7 +11,7 @@ import numpy as np
 
 from protcon.inputs.cells import split_text
 from protcon.inputs.edge_list import stated_direction, table_listing
-from protcon.inputs.links import Link, Listing, check_counts
+from protcon.inputs.links import ListedLink, Listing, check_counts
 from protcon.inputs.matrix import MARKET, market_listing, matrix_listing
 from protcon.inputs.numerals import is_number, is_word
 from protcon.inputs.source import Hints, InputSource, quote
@@ -88,7 +88,7 @@ def _listing_of(
     """The links of a networkx graph."""
     check_counts(source, len(graph), graph.number_of_edges())
     names = names or {node: str(node) for node in graph}
-    links = [Link(names[a], names[b], w, directed) for a, b, w in graph.edges(data="weight")]
+    links = [ListedLink(names[a], names[b], w, directed) for a, b, w in graph.edges(data="weight")]
     return Listing(source, links, list(names.values()))
 
 
@@ -146,7 +146,7 @@ def _parse_graphml(root: ElementTree.Element, source: InputSource) -> Listing:
     for edge in graph.iter("edge"):
         weight = next((data.text for data in edge.findall("data") if data.get("key") in ids), usual)
         said = _SAID.get(edge.get("directed", ""), _SAID.get(graph.get("edgedefault", "")))
-        links.append(Link(edge.get("source", ""), edge.get("target", ""), weight, said))
+        links.append(ListedLink(edge.get("source", ""), edge.get("target", ""), weight, said))
     # A node that holds a graph is a box drawn around others, unless a link ends at it.
     ends = {end for link in links for end in link[:2]}
     nodes = [n for n in graph.iter("node") if n.find("graph") is None or n.get("id") in ends]
@@ -155,7 +155,7 @@ def _parse_graphml(root: ElementTree.Element, source: InputSource) -> Listing:
 
 def _parse_pajek(text: str, source: InputSource) -> Listing:
     """networkx's reader takes *Edges for arcs if *Arcs came first, and merges equal labels."""
-    names, links, section, row = dict[str, str](), list[Link](), "", 0
+    names, links, section, row = dict[str, str](), list[ListedLink](), "", 0
     for number, line in enumerate(text.split("\n"), 1):
         cells = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
         if not cells or cells[0].startswith("%"):
@@ -172,12 +172,16 @@ def _parse_pajek(text: str, source: InputSource) -> Listing:
                 names[cells[0]] = [*cells, names[cells[0]]][1] or cells[0]
             elif section in ("*edges", "*arcs"):
                 weight = cells[2] if cells[2:] and is_number(cells[2]) else None
-                links.append(Link(cells[0], cells[1], weight, section == "*arcs", number))
+                links.append(ListedLink(cells[0], cells[1], weight, section == "*arcs", number))
             elif section in ("*edgeslist", "*arcslist"):
-                links += (Link(cells[0], b, None, "arcs" in section, number) for b in cells[1:])
+                links += (
+                    ListedLink(cells[0], b, None, "arcs" in section, number) for b in cells[1:]
+                )
             elif section == "*matrix":
                 row, entries = row + 1, (pair for pair in enumerate(cells, 1) if float(pair[1]))
-                links += (Link(str(row), str(b), weight, True, number) for b, weight in entries)
+                links += (
+                    ListedLink(str(row), str(b), weight, True, number) for b, weight in entries
+                )
             elif section:
                 raise ValueError(f"the section {section} is not known")
         check_counts(source, len(names), len(links))
@@ -186,8 +190,8 @@ def _parse_pajek(text: str, source: InputSource) -> Listing:
     return _renamed(source, links, names) if labelled else Listing(source, links, list(names))
 
 
-def _renamed(source: InputSource, links: list[Link], names: dict[str, str]) -> Listing:
-    links = [Link(names.get(k[0], k[0]), names.get(k[1], k[1]), *k[2:]) for k in links]
+def _renamed(source: InputSource, links: list[ListedLink], names: dict[str, str]) -> Listing:
+    links = [ListedLink(names.get(k[0], k[0]), names.get(k[1], k[1]), *k[2:]) for k in links]
     return Listing(source, links, list(names.values()))
 
 
@@ -208,7 +212,7 @@ def _adjacency_lists(table: Table) -> Listing | None:
     if not pairs or not (signed or mirrored or min(map(len, rows)) == 1):
         return None
     table.note("adjacency lists; each row's first agent sends to the others.")
-    return Listing(table, [Link(*pair) for pair in pairs], [cells[0] for cells in rows])
+    return Listing(table, [ListedLink(*pair) for pair in pairs], [cells[0] for cells in rows])
 
 
 def _parse_node_link(data: Any, source: InputSource) -> Listing:
@@ -227,7 +231,7 @@ def _parse_node_link(data: Any, source: InputSource) -> Listing:
         if a is None or b is None:
             raise source.error(f'link {n}, {quote(json.dumps(item))}, lacks "source" or "target".')
         counted = counted and type(a) is type(b) is int
-        links.append(Link(_id(a, source), _id(b, source), weight, said))
+        links.append(ListedLink(_id(a, source), _id(b, source), weight, said))
     for n, node in enumerate(nodes or ()):
         found = _field(node, ("id", "key", "name"), n) if isinstance(node, dict) else node
         names[str(n)] = _id(found, source)

@@ -11,7 +11,7 @@ from protcon_core.limits import MAX_LINKS, MAX_MAGNITUDE, MAX_SIMULATED_AGENTS
 from protcon_core.words import counted
 
 
-class Link(NamedTuple):
+class ListedLink(NamedTuple):
     sender: str
     listener: str
     weight: Any = None
@@ -28,7 +28,7 @@ def check_counts(source: InputSource, agents: int = 0, listed: int = 0) -> None:
 
 class Listing(NamedTuple):
     source: InputSource
-    links: list[Link]
+    links: list[ListedLink]
     nodes: list[str] | None = None
     """The agents, if the file declares them. Links may then name no others."""
 
@@ -85,7 +85,7 @@ class Listing(NamedTuple):
         places = {name: n for n, name in enumerate(sorted(uses, key=natural_key) if sort else uses)}
         return tuple(places), {name: places[clean] for name, clean in spelt.items()}
 
-    def _at(self, link: Link) -> InputSource:
+    def _at(self, link: ListedLink) -> InputSource:
         ends = f"the link from {quote(link.sender)} to {quote(link.listener)}"
         return self.source.at(f"line {link.line}" if link.line else ends)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from protcon.inputs.agent_ids import AgentIds
-from protcon.inputs.links import Link, Listing, check_counts
+from protcon.inputs.links import ListedLink, Listing, check_counts
 from protcon.inputs.numerals import check_numbers, is_counter, is_number, is_word, whole
 from protcon.inputs.source import Hints, InputSource, quote
 from protcon.inputs.table import LABELS, Row, Table, titled_ends
@@ -114,7 +114,7 @@ def matrix_listing(matrix: Any, source: InputSource, names: list[str] | None = N
     pairs = [(names[i], names[j]) for i, j in np.c_[rows, columns][off].tolist()]
     # A matrix with every link in both directions does not say which it means.
     said = None if set(pairs) == {(b, a) for a, b in pairs} else True
-    links = [Link(*pair, w, said) for pair, w in zip(pairs, weights.tolist(), strict=True)]
+    links = [ListedLink(*pair, w, said) for pair, w in zip(pairs, weights.tolist(), strict=True)]
     kind = "a Laplacian" if laplacian else "an adjacency matrix"
     source.note(f"{kind}, whose rows send to its columns; any diagonal is left out.")
     return Listing(source, links, names)

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 Channel: TypeAlias = str
-Peer: TypeAlias = bytes
+CallerId: TypeAlias = bytes
 """Tells the callers of a listening channel apart, and stays the same if one reconnects."""
 
 
@@ -25,7 +25,7 @@ class Packet:
 
     channel: Channel
     data: bytes
-    peer: Peer = b""
+    peer: CallerId = b""
 
 
 # Every tick needs a Delivery and a Publish, so their makers may fill the same one again. Neither is
@@ -57,7 +57,7 @@ class ProbeResult:
     """The answer to `Probe`. It comes with the engine's very next step."""
 
     channel: Channel
-    peer: Peer
+    peer: CallerId
     reachable: bool
 
 
@@ -80,7 +80,7 @@ class Send:
 
     channel: Channel
     data: bytes
-    peer: Peer = b""
+    peer: CallerId = b""
     second_part: bytes = b""
     """Follows `data` in the same message, for readers that look for it."""
 
@@ -91,7 +91,7 @@ class Probe:
 
     channel: Channel
     data: bytes
-    peer: Peer
+    peer: CallerId
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from typing import Any
 from protcon_core.engine.channels import (
     Action,
     Admit,
+    CallerId,
     Channel,
     Connect,
     Connected,
@@ -26,7 +27,6 @@ from protcon_core.engine.channels import (
     Greet,
     Input,
     Packet,
-    Peer,
     Probe,
     ProbeResult,
     Publish,
@@ -70,7 +70,7 @@ class Host:
 class _Call:
     caller: "SimulatedProcess"
     request: Connect
-    peer: Peer
+    peer: CallerId
     lasting: bool
     callee: "SimulatedProcess | None" = None
     """None while the call has not got through."""
@@ -94,7 +94,7 @@ class SimulatedProcess:
     admitted: frozenset[bytes] | None = None
     greetings: dict[Channel, bytes] = field(default_factory=dict)
     calling: dict[Channel, _Call] = field(default_factory=dict)
-    callers: defaultdict[Channel, dict[Peer, _Call]] = field(
+    callers: defaultdict[Channel, dict[CallerId, _Call]] = field(
         default_factory=lambda: defaultdict(dict)
     )
     probe_results: list[ProbeResult] = field(default_factory=list)

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 import zmq
 
 from protcon_core.engine.channels import (
+    CallerId,
     Channel,
     Connected,
     Delivery,
     Disconnected,
     Input,
     Packet,
-    Peer,
 )
 from protcon_core.errors import InputError
 from protcon_core.net.addresses import Address
@@ -57,7 +57,7 @@ class Port:
         for first_part, *_ in waiting_messages(sock):
             yield Packet(self.channel, first_part)
 
-    def send(self, peer: Peer, *parts: bytes) -> bool:
+    def send(self, peer: CallerId, *parts: bytes) -> bool:
         """False if the other end is gone, or its queue is full."""
         return try_send(self.socket, *parts)
 
@@ -134,7 +134,7 @@ class RouterPort(WatchedPort):
             if len(parts) == 1:
                 yield Packet(self.channel, parts[0], peer)
 
-    def send(self, peer: Peer, *parts: bytes) -> bool:
+    def send(self, peer: CallerId, *parts: bytes) -> bool:
         return try_send(self.socket, peer, *parts)
 
 
@@ -201,7 +201,7 @@ class LastingPort(WatchedPort):
         for first_part, *_ in self._messages():
             yield Packet(self.channel, first_part)
 
-    def send(self, peer: Peer, *parts: bytes) -> bool:
+    def send(self, peer: CallerId, *parts: bytes) -> bool:
         return self._is_up and try_send(self.socket, *parts)
 
     def maintain(self, now: float) -> list[Input]:
