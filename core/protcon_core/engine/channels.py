@@ -1,11 +1,13 @@
 """What an engine hears from the network, and what it may ask of it.
 
-A *channel* is an engine's own name for one of its ends of the network. A channel either listens at
-an address, where any number of *peers* may call it, or calls one address. Listening channels, and
-calls that last as long as the process, are opened by whoever starts the engine. It opens any others
-itself, with `Connect`.
+A *channel* is an engine's own name for one of its ends of the network. A channel listens at an
+address, where any number of others may call it; or calls one address; or is a *medium*, such as a
+radio, which has no connections. Listening channels, media, and calls that last as long as the
+process, are opened by whoever starts the engine. It opens any others itself, with `Connect`.
 
-A packet may be lost, repeated or late, but it arrives whole or not at all, whatever its size.
+A medium promises nothing: its packets are small, and may be lost, repeated, damaged or forged.
+
+On the other channels a packet may be lost, repeated or late, but it arrives whole or not at all.
 Engines recover from all of that by pinging, asking again and calling again, which takes time. So a
 transport should keep a connection's packets in order, and must do so on a lasting call. It must
 also encrypt and authenticate where `Connect` and `Admit` give keys.
@@ -19,9 +21,9 @@ CallerId: TypeAlias = bytes
 """Tells the callers of a listening channel apart, and stays the same if one reconnects."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Packet:
-    """From one peer of a listening channel, or from the address that a channel calls."""
+    """From one caller of a listening channel, from the address that is called, or from a medium."""
 
     channel: Channel
     data: bytes
@@ -128,4 +130,21 @@ class Greet:
     data: bytes
 
 
-Action: TypeAlias = Publish | Send | Probe | Connect | Disconnect | Admit | Greet
+@dataclass(frozen=True, slots=True)
+class Broadcast:
+    """To whoever is in range of a medium. Each of them gets a `Packet`, or misses it."""
+
+    channel: Channel
+    data: bytes
+
+
+@dataclass(frozen=True)
+class Vouch:
+    """This packet came from a real peer, so a medium that has addresses may send there too."""
+
+    packet: Packet
+
+
+Action: TypeAlias = (
+    Publish | Send | Probe | Connect | Disconnect | Admit | Greet | Broadcast | Vouch
+)

@@ -9,7 +9,7 @@ import itertools
 import math
 import random
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -17,6 +17,7 @@ from typing import Any
 from protcon_core.engine.channels import (
     Action,
     Admit,
+    Broadcast,
     CallerId,
     Channel,
     Connect,
@@ -33,24 +34,28 @@ from protcon_core.engine.channels import (
     Send,
 )
 from protcon_core.engine.interface import Engine
+from protcon_core.engine.losses import Losses
 
 LATENCY = 0.001
-LONGEST_DELAY = 1.0
 LONGEST_DOWNTIME = 2.0
 REDIAL_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
 class Faults:
-    """Each is a chance."""
+    """The first four are chances."""
 
     loss: float = 0.0
     duplicate: float = 0.0
     delay: float = 0.0
-    """That a packet comes up to `LONGEST_DELAY` late. Only a lasting call keeps its order."""
+    """That a packet comes up to `longest_delay` late. Only a lasting call keeps its order."""
     crash: float = 0.0
     """That a process dies just before, or just after, any one save or send."""
     most_crashes: int = 3
+    latency: float = LATENCY
+    longest_delay: float = 1.0
+    loss_burst: float | None = None
+    """The mean length of a run of losses from one host to another. None if each is by itself."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,8 @@ class Host:
     """The address of each lasting call."""
     key: bytes = b""
     """Its public key, by which others admit it."""
+    media: Mapping[Channel, str] = field(default_factory=dict)
+    """The name of each medium that it is on."""
 
 
 @dataclass(eq=False)
@@ -105,7 +112,7 @@ class _Crash(Exception):
 
 
 class SimulatedNetwork:
-    """`start` processes, and then `run`. A subclass may override `loses` and `crashes`."""
+    """`start` processes, and then `run`. A subclass may override `in_range`, `loses`, `crashes`."""
 
     def __init__(self, seed: int, faults: Faults | None = None) -> None:
         self.faults = faults or Faults()
@@ -113,6 +120,10 @@ class SimulatedNetwork:
         self.now = 0.0
         self.crashed: Counter[str] = Counter()
         """How often each host's process has crashed."""
+        self._losses = Losses(self.random)
+        self._media: defaultdict[str, dict[str, tuple[SimulatedProcess, Channel]]]
+        self._media = defaultdict(dict)
+        """For each medium, who is on it, by the name of its host."""
         self._agenda: list[tuple[float, int, Callable[[], object]]] = []
         self._counter = itertools.count()
         self._listening: dict[str, tuple[SimulatedProcess, Channel]] = {}
@@ -135,6 +146,8 @@ class SimulatedNetwork:
         for channel, address in host.listens.items():
             self._listening[address] = process, channel
             self._redial(address)
+        for channel, medium in host.media.items():
+            self._media[medium][host.name] = process, channel
         for channel, address in host.calls.items():
             self._connect(process, Connect(channel, address, subscribe=False), lasting=True)
         self.wake(process)
@@ -171,9 +184,14 @@ class SimulatedNetwork:
             call()
         return True
 
+    def in_range(self, sender: Host, medium: str) -> Iterable[str]:
+        """The names of the hosts that can hear this one. By default, all others on the medium."""
+        return (name for name in self._media[medium] if name != sender.name)
+
     def loses(self, sender: Host, receiver: Host, packet: Packet) -> bool:
         """Whether this packet never arrives."""
-        return self.random.random() < self.faults.loss
+        faults = self.faults
+        return self._losses.loses((sender.name, receiver.name), faults.loss, faults.loss_burst)
 
     def crashes(self, process: SimulatedProcess, doing: Any) -> bool:
         """Asked just before and just after a process saves a record or performs an action."""
@@ -233,6 +251,8 @@ class SimulatedNetwork:
     def perform(self, process: SimulatedProcess, action: Action) -> None:
         """Do what an engine has asked for. A subclass may extend this to watch the traffic."""
         match action:
+            case Broadcast():
+                self._broadcast(process, action)
             case Publish():
                 for connection in process.callers[action.channel].values():
                     for data in action.packets:
@@ -255,6 +275,16 @@ class SimulatedNetwork:
                     self._redial(address)
             case Greet():
                 process.greetings[action.channel] = action.data
+
+    def _broadcast(self, sender: SimulatedProcess, action: Broadcast) -> None:
+        medium = sender.host.media[action.channel]
+        present = self._media[medium]
+        for name in self.in_range(sender.host, medium):
+            if name in present:
+                receiver, channel = present[name]
+                packet = Packet(channel, action.data)
+                for arrival in self._arrivals(sender, receiver, packet):
+                    self._at(arrival, partial(self._step, receiver, (packet,)))
 
     def _answer(self, process: SimulatedProcess, action: Send | Probe) -> bool:
         connection = process.callers[action.channel].get(action.peer)
@@ -336,17 +366,25 @@ class SimulatedNetwork:
         packet: Packet,
         arrive: Callable[[], None],
     ) -> None:
-        if self.loses(sender.host, receiver.host, packet):
-            return
-        copies = 2 if self.random.random() < self.faults.duplicate else 1
-        for _ in range(copies):
-            arrival = self.now + LATENCY
-            if self.random.random() < self.faults.delay:
-                arrival += LONGEST_DELAY * self.random.random()
+        for arrival in self._arrivals(sender, receiver, packet):
             if connection.lasting:
                 arrival = max(arrival, connection.last_arrivals.get(receiver, 0.0))
                 connection.last_arrivals[receiver] = arrival
             self._at(arrival, arrive)
+
+    def _arrivals(
+        self, sender: SimulatedProcess, receiver: SimulatedProcess, packet: Packet
+    ) -> list[float]:
+        """When each copy of a packet arrives. A lost one has none."""
+        if self.loses(sender.host, receiver.host, packet):
+            return []
+        faults = self.faults
+        copies = 2 if self.random.random() < faults.duplicate else 1
+        arrivals = [self.now + faults.latency] * copies
+        for n in range(copies):
+            if self.random.random() < faults.delay:
+                arrivals[n] += faults.longest_delay * self.random.random()
+        return arrivals
 
 
 def _is_wanted(connection: _Call) -> bool:
