@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from protcon.comparison.running import compare
     from protcon.comparison.tables import Comparison
     from protcon.coordinator import Coordinator
+    from protcon.peer import Peer
     from protcon.records.folder import load
     from protcon.records.result import Result
     from protcon.rule_check import check_protocol
     from protcon.scenarios.scenario import Scenario
+    from protcon_core.links.base import Link
     from protcon_core.protocols.base import Protocol
     from protcon_core.rules.failures import RuleError
 
@@ -36,7 +38,9 @@ __all__ = [
     "Coordinator",
     "CoordinatorLostError",
     "InputError",
+    "Link",
     "NotConvergedError",
+    "Peer",
     "ProtconError",
     "Protocol",
     "RefusedError",
@@ -57,6 +61,8 @@ _HOMES = {
     "Agent": "protcon.agent",
     "Comparison": "protcon.comparison.tables",
     "Coordinator": "protcon.coordinator",
+    "Link": "protcon_core.links.base",
+    "Peer": "protcon.peer",
     "Protocol": "protcon_core.protocols.base",
     "Result": "protcon.records.result",
     "RuleError": "protcon_core.rules.failures",

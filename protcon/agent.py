@@ -2,15 +2,15 @@
 
 import asyncio
 import os
-from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import asdict
 from pathlib import Path
 from types import TracebackType
-from typing import Any, TypeVar
+from typing import Any
 
 from protcon.progress import Observer
 from protcon.structure import Structure
+from protcon.threads import in_thread
 from protcon_core.blinding.grid import checked_count
 from protcon_core.errors import InputError, NotConvergedError, RunError
 from protcon_core.modes import AgreeMode, MixMode, Mode, TrackMode
@@ -23,8 +23,6 @@ from protcon_node.events import Outcome, Snapshot
 from protcon_node.handle import NodeHandle
 from protcon_node.node import Node, NodeSettings
 from protcon_node.setup import NodePolicy
-
-T = TypeVar("T")
 
 
 class Agent:
@@ -104,7 +102,7 @@ class Agent:
             self._handle.wait_closed()
 
     async def __aenter__(self) -> "Agent":
-        joining = _in_thread(self.__enter__)
+        joining = in_thread(self.__enter__)
         try:
             return await asyncio.wrap_future(joining)
         except asyncio.CancelledError as error:
@@ -118,7 +116,7 @@ class Agent:
         error: BaseException | None,
         trace: TracebackType | None,
     ) -> None:
-        await asyncio.wrap_future(_in_thread(lambda: self.__exit__(kind, error, trace)))
+        await asyncio.wrap_future(in_thread(lambda: self.__exit__(kind, error, trace)))
 
     def agree(self, value: Any, *, count: int | None = None, timeout: float | None = None) -> Any:
         """Run one round with every other agent's `agree`, and return the mean, shaped as `value`.
@@ -210,9 +208,8 @@ class Agent:
         structure = Structure(given, mode.name, who)
         if not self._form:
             self._single = mode is MixMode and structure.fits_single
-        elif difference := structure.difference(self._form):
-            space = "" if difference.startswith("[") else " "
-            raise InputError(f"{who}{space}{difference}.")
+        else:
+            structure.require_form(self._form)
         if mode.streams and dim not in (0, structure.size):
             numbers = counted(structure.size, "number")
             raise InputError(f"{who} has {numbers}, and the run takes {dim:,}.")
@@ -289,11 +286,3 @@ class Agent:
     def _close(self, cause: BaseException | None) -> None:
         if self._handle:
             self._handle.close(cause)
-
-
-def _in_thread(work: Callable[[], T]) -> Future[T]:
-    """Not asyncio's own pool: agents that join together must not queue behind each other."""
-    pool = ThreadPoolExecutor(1)
-    future = pool.submit(work)
-    pool.shutdown(wait=False)
-    return future

@@ -6,15 +6,12 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from protcon.cluster.launcher import run_cluster
 from protcon.cluster.processes import Processes
 from protcon.progress import Observer
-from protcon.records.figures import plan_figures
 from protcon.records.result import Result
-from protcon.scenarios.experiment import prepare
+from protcon.running import plan_scenario, run_scenario, simulate_scenario
 from protcon.scenarios.files import make_scenario
 from protcon.scenarios.scenario import Scenario
-from protcon.simulator import run_simulation
 from protcon_core.errors import AgentLostError, NotConvergedError, RunError
 
 ScenarioLike = Scenario | str | os.PathLike[str] | None
@@ -22,7 +19,7 @@ _ERRORS = {"": NotConvergedError, "agent": AgentLostError}
 
 
 def run(scenario: ScenarioLike = None, *, check: bool = True, **options: Any) -> Result:
-    """Run a local cluster: one OS process an agent, over loopback TCP.
+    """Run a local cluster: one OS process an agent, over loopback.
 
     `scenario` is a `Scenario` or a scenario file, and `options` override it. Records are kept only
     if `out` names a folder. A failed run raises a `RunError`, whose `result` holds what there is;
@@ -38,20 +35,20 @@ def run(scenario: ScenarioLike = None, *, check: bool = True, **options: Any) ->
 
 
 def simulate(scenario: ScenarioLike = None, *, check: bool = True, **options: Any) -> Result:
-    """The same as `run`, to the bit, in this process and with no sockets."""
+    """The same as `run`, in this process and with no sockets. With a coordinator, to the bit."""
     started_at = time.monotonic()
-    experiment = prepare(make_scenario(scenario, options), Observer())
-    return _checked(run_simulation(experiment, Observer(), started_at), check)
+    chosen = make_scenario(scenario, options)
+    return _checked(simulate_scenario(chosen, Observer(), started_at), check)
 
 
 def plan(scenario: ScenarioLike = None, **options: Any) -> dict[str, Any]:
     """What `protcon plan --json` prints: λ₂, the safe rate, the bits needed, a tick's cost."""
-    return plan_figures(prepare(make_scenario(scenario, options), Observer()))
+    return plan_scenario(make_scenario(scenario, options), Observer())
 
 
 def _run_cluster(scenario: Scenario, started_at: float) -> Result:
     with Processes() as processes:
-        return run_cluster(prepare(scenario, Observer()), processes, Observer(), started_at)
+        return run_scenario(scenario, processes, Observer(), started_at)
 
 
 def _checked(result: Result, check: bool) -> Result:

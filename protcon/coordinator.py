@@ -11,9 +11,10 @@ from typing import Any
 from protcon.coordinator_status import ending_of, progress_of
 from protcon.progress import QUIET_SECONDS, Observer
 from protcon.records.figures import run_figures
-from protcon.scenarios.experiment import hints_of, prepare
+from protcon.scenarios.experiment import prepare
 from protcon.scenarios.files import make_scenario
 from protcon.scenarios.scenario import Scenario
+from protcon.scenarios.setting import hints_of
 from protcon.scenarios.topology import load_graph
 from protcon_coordinator.server import Server, ServerSettings
 from protcon_coordinator.setup import CoordinatorSetup

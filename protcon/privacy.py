@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from protcon_core.errors import listing
+from protcon_core.gossip.options import GOSSIP
 
 
 def who_learns_what(figures: Mapping[str, Any]) -> str:
     """From the figures of a plan or a run, those of the first release included."""
+    if figures.get("mode") == GOSSIP:
+        return _among_peers(figures)
     return _blind(figures) if figures.get("blind") else _open(figures)
 
 
@@ -21,6 +24,18 @@ def coalition_sentence(coalition: Mapping[str, Any]) -> str:
     error = "" if rms is None else f" (root mean square error {rms:.2g} over all the others)"
     caution = "" if coalition["complete"] else " A better attack may find more."
     return f"With every frame, {who} worked out {found}{error}.{caution}"
+
+
+def _among_peers(figures: Mapping[str, Any]) -> str:
+    if figures["guard"] == "none":
+        return "Any peer, and anyone who listens on a link, can learn the peers' readings."
+    whose = (
+        "everyone's readings" if figures["protocol"] == "relay" else "the readings of all in range"
+    )
+    return (
+        f"Each peer, and anyone else with the token, can learn {whose}; a listener without it sees "
+        "only when packets are sent, and their sizes."
+    )
 
 
 def _open(figures: Mapping[str, Any]) -> str:

@@ -1,6 +1,8 @@
 """What a run tells whoever is watching it."""
 
+import contextlib
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from protcon.logs import to_logger
@@ -42,6 +44,16 @@ class Observer:
         """A note, a wait or a warning."""
         urgent = line.startswith(("warning", "waiting", "lost"))
         to_logger(logging.WARNING if urgent else logging.INFO, line)
+
+    @contextlib.contextmanager
+    def noting(self) -> Iterator[list[str]]:
+        """Notes that are said when the block ends, even by an error, which they may explain."""
+        notes: list[str] = []
+        try:
+            yield notes
+        finally:
+            for note in notes:
+                self.say(f"note: {note}")
 
     def update(self, progress: Progress) -> None:
         """Called several times a second."""

@@ -80,6 +80,12 @@ class Structure:
 
         return build(self._skeleton)
 
+    def require_form(self, form: tuple[Leaf, ...]) -> None:
+        """Refuse a value that is not shaped as a stream's first one was."""
+        if difference := self.difference(form):
+            space = "" if difference.startswith("[") else " "
+            raise InputError(f"{self._who}{space}{difference}.")
+
     def difference(self, form: tuple[Leaf, ...]) -> str:
         """How this value differs from one of that form; empty if it does not."""
         if self.form == form:

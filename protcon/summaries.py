@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from protcon.privacy import coalition_sentence, who_learns_what
 from protcon_core.arrays import Floats
 from protcon_core.errors import listing
+from protcon_core.gossip.options import GOSSIP
 from protcon_core.planning.accuracy import drift_warning
 from protcon_core.words import counted
 
@@ -56,7 +57,9 @@ def table(headline: str, rows: Rows) -> str:
 
 
 def describe_plan(plan: Mapping[str, Any]) -> str:
-    """From `plan_figures`."""
+    """From `plan_figures`, or from `gossip_plan_figures`."""
+    if plan["mode"] == GOSSIP:
+        return _describe_gossip_plan(plan)
     each, (lo, hi) = plan["tick_bytes"], plan["range"]
     average = "plain" if plan["plain_average"] else "weighted"
     numbers = "one number" if plan["dim"] == 1 else f"{plan['dim']:,} numbers"
@@ -96,14 +99,46 @@ def describe_plan(plan: Mapping[str, Any]) -> str:
         keys = f", with {counted(plan['key_frames'], 'key frame')} an agent"
         rows.append(("Guard", plan["guard"] + (keys if plan["key_frames"] else "")))
     rows += caution_rows(plan) + privacy_rows(plan)
+    return table(_plan_headline(plan), rows)
+
+
+def _plan_headline(plan: Mapping[str, Any]) -> str:
     links = counted(plan["links"], "one-way link" if plan["directed"] else "two-way link")
-    return table(f"{plan['protocol']} on {counted(plan['agents'], 'agent')} and {links}", rows)
+    return f"{plan['protocol']} on {counted(plan['agents'], 'agent')} and {links}"
+
+
+def _describe_gossip_plan(plan: Mapping[str, Any]) -> str:
+    ticks = f"{plan['expected_ticks']:,}"
+    if not plan["expected_ticks"]:
+        ticks = f"until all are within {plan['tolerance']:g}, at most {plan['max_ticks']:,}"
+    rows = [
+        ("Values", f"{counted(plan['dim'], 'number')} a peer, with no coordinator"),
+        ("Bits", f"{plan['bits']} a number, in packets of at most {size(plan['mtu'])}"),
+        ("Ticks", f"{ticks}; protcon simulate gives their number and their cost"),
+        *radio_rows(plan),
+        *privacy_rows(plan),
+    ]
+    return table(_plan_headline(plan), rows)
+
+
+def radio_rows(figures: Mapping[str, Any]) -> Rows:
+    """What peers' packets go through."""
+    words = f"a tick is a period of {figures['period']:g} s"
+    if figures["loss"]:
+        words += f"; each receiver misses {100 * figures['loss']:.3g}% of the packets"
+    if figures["loss_burst"]:
+        words += f", in runs of {figures['loss_burst']:g} on average"
+    if figures["delay"]:
+        words += f"; packets come up to {figures['delay'] * figures['period']:g} s late"
+    return [("Radio", words)]
 
 
 def headline(figures: Mapping[str, Any], agents: int, value: str | None) -> str:
     """From `run_figures`; `value` is what they agreed on, where that is known."""
     who = counted(agents, "agent")
     after = f"{counted(figures['ticks'], 'tick')} ({figures['seconds']:.3g} s)"
+    if figures.get("mode") == GOSSIP:
+        who = counted(agents, "peer")
     if figures["status"] == "converged" and len(figures.get("parts", ())) > 1:
         return f"{who} agreed, in {len(figures['parts'])} separate parts, after {after}."
     if figures["status"] == "finished" and "steps" in figures:
@@ -139,23 +174,36 @@ def privacy_rows(figures: Mapping[str, Any]) -> Rows:
 
 def cost_rows(figures: Mapping[str, Any]) -> Rows:
     """What was sent, and what went wrong on the way."""
-    sent, unit = figures["bytes"], "digit" if "digits" in figures else "number"
-    bits = counted(figures["bits"], "bit")
-    allowed = "a budget of " if "@" in figures["protocol"] else ""
-    rows = [
-        (
-            "Sent",
-            f"{allowed}{bits} a {unit} each tick ({figures['protocol']}): "
-            f"{size(sent['payload'])} in all, {size(sent['frames'])} as frames, and up to "
-            f"{size(sent['wire'])} on the wire with TCP/IP",
-        )
-    ]
+    if figures.get("mode") == GOSSIP:
+        rows = [*radio_rows(figures), ("Sent", _packets_in_words(figures))]
+    else:
+        rows = [("Sent", _frames_in_words(figures))]
     if figures["saturations"]:
         numbers = counted(figures["saturations"], "number")
         rows.append(("Saturated", f"{numbers} overflowed the quantizer"))
     if figures["lost"]:
         rows.append(("Lost", f"{listing(figures['lost'])}; the others carried on without them"))
     return rows
+
+
+def _frames_in_words(figures: Mapping[str, Any]) -> str:
+    sent, unit = figures["bytes"], "digit" if "digits" in figures else "number"
+    bits = counted(figures["bits"], "bit")
+    allowed = "a budget of " if "@" in figures["protocol"] else ""
+    return (
+        f"{allowed}{bits} a {unit} each tick ({figures['protocol']}): "
+        f"{size(sent['payload'])} in all, {size(sent['frames'])} as frames, and up to "
+        f"{size(sent['wire'])} on the wire with TCP/IP"
+    )
+
+
+def _packets_in_words(figures: Mapping[str, Any]) -> str:
+    sent, packets = figures["bytes"], figures["packets"]
+    return (
+        f"{counted(packets, 'packet')} of {size(sent['frames'] / max(1, packets))} on average "
+        f"({figures['protocol']}, {counted(figures['bits'], 'bit')} a number): "
+        f"{size(sent['frames'])} in all, or {size(sent['wire'])} as UDP multicast on Ethernet"
+    )
 
 
 def result_rows(result: "Result") -> Rows:

@@ -46,6 +46,16 @@ def require_room(plan: Plan, agents: int) -> None:
     raise InputError(f"{trouble}.\nUse `protcon simulate`, which gives the same states to the bit.")
 
 
+def require_room_for_peers(peers: int) -> None:
+    if peers > MAX_PROCESSES:
+        trouble = f"{peers:,} peers are more than the {MAX_PROCESSES} that a local cluster takes"
+    elif peers * _PROCESS_BYTES > _memory():
+        trouble = f"{peers:,} peers need more than this machine's {_memory() / 2**30:.1f} GiB"
+    else:
+        return
+    raise InputError(f"{trouble}.\nUse `protcon simulate`, which runs the same engine.")
+
+
 def _memory() -> int:
     total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     with contextlib.suppress(OSError, ValueError):

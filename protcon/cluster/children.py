@@ -1,7 +1,6 @@
 """What each process of a local cluster runs."""
 
 import contextlib
-import os
 import signal
 import sys
 import threading
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from protcon.cluster.job import Job
+from protcon.cluster.job import Job, own_row
 from protcon.cluster.tallies import Tallies
 from protcon.records.layout import RunFolder
 from protcon.records.trajectory import TrajectoryWriter
@@ -88,9 +87,7 @@ def run_node(job: Job, number: int) -> None:
     """One agent. It reads its own row of the values, and saves its records however it ends."""
     signal.signal(signal.SIGTERM, _stop)
     load_handoff(job.rule)
-    with os.fdopen(job.values, "rb") as file:
-        shape = len(job.agents), 1 + job.dim
-        row = np.array(np.memmap(file, np.float64, "r", shape=shape)[number])
+    row = own_row(job, number)
     value = AgentValue(row[1:], count=int(row[0]) or None)
     policy = NodePolicy(min_agents=job.min_agents)
     settings = NodeSettings(

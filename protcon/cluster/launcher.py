@@ -1,14 +1,13 @@
 """Runs a local cluster: the coordinator here, and agents and eavesdroppers as child processes."""
 
 import math
-import tempfile
 import time
 from dataclasses import asdict, replace
 
 import numpy as np
 
 from protcon.cluster.capacity import require_room
-from protcon.cluster.job import Job
+from protcon.cluster.job import START_SECONDS, Job, private_files
 from protcon.cluster.processes import Processes
 from protcon.cluster.supervisor import Supervisor
 from protcon.cluster.tallies import Tallies
@@ -35,8 +34,6 @@ from protcon_core.rules.loading import handoff
 from protcon_core.words import counted
 
 AGENTS_PER_EAVESDROPPER, MOST_EAVESDROPPERS = 16, 8
-START_SECONDS = 120.0
-"""Far more than children need to join, and only so that one that hangs cannot hang the run."""
 
 
 def run_cluster(
@@ -99,8 +96,7 @@ def _coordinate(
     )
     with (
         open_log(layout.log("coordinator")) as log,
-        tempfile.TemporaryFile(dir=layout.root) as private,
-        tempfile.TemporaryFile(dir=layout.root) as tallies,
+        private_files(layout.root, values, experiment.counts) as (private, tallies),
     ):
 
         def on_round(began: RoundBegan) -> None:
@@ -110,27 +106,23 @@ def _coordinate(
             print(f"{time.monotonic() - started_at:8.3f} {line}", file=log)
             observer.say(line)
 
-        counts = np.zeros(len(agents)) if experiment.counts is None else experiment.counts
-        for count, value in zip(counts, values, strict=True):
-            private.write(np.append(float(count), value).tobytes())
-        private.flush()
         with Server(setup, ServerSettings(Address(LOOPBACK, 0), token), say, on_round) as server:
             say(f"starting {counted(len(agents), 'agent')}; the coordinator is at {server.address}")
             job = Job(
-                str(layout.root.resolve()),
-                str(server.address),
-                token.text.decode(),
-                agents,
-                taps,
-                asdict(experiment.drops) if experiment.drops else {},
-                private.fileno(),
-                tallies.fileno(),
-                values.shape[1],
-                experiment.recorded_coordinates,
-                0 if experiment.series is None else scenario.hold,
-                scenario.blind,
-                experiment.policy.least_members,
-                handoff(experiment.policy.rule),
+                folder=str(layout.root.resolve()),
+                token=token.text.decode(),
+                agents=agents,
+                values=private,
+                tallies=tallies,
+                dim=values.shape[1],
+                hold=0 if experiment.series is None else scenario.hold,
+                coordinator=str(server.address),
+                taps=taps,
+                drops=asdict(experiment.drops) if experiment.drops else {},
+                coordinates=experiment.recorded_coordinates,
+                blind=scenario.blind,
+                min_agents=experiment.policy.least_members,
+                rule=handoff(experiment.policy.rule),
             )
             with processes.doing(job):
                 supervisor = Supervisor(

@@ -51,6 +51,11 @@ def main() -> None:
 
 def _warm_up(job: Job) -> None:
     """Do once for all what each node would load, or find out, at its first use."""
+    if job.gossip:
+        from protcon.gossip.child import run_peer
+
+        ROLES["node"] = run_peer
+        return
     Address.parse(job.coordinator).resolved()
     can_count_bytes()
     if job.blind:

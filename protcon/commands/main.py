@@ -11,8 +11,7 @@ from protcon.commands.display import watching
 from protcon.commands.options import with_scenario
 from protcon.commands.report import report
 from protcon.commands.reproduce import reproduce
-from protcon.records.figures import plan_figures
-from protcon.scenarios.experiment import prepare
+from protcon.running import plan_scenario, simulate_scenario
 from protcon.scenarios.scenario import Scenario
 from protcon.summaries import describe_plan, describe_result
 
@@ -29,7 +28,7 @@ def main() -> None:
 def plan(scenario: Scenario, as_json: bool) -> None:
     """Show a network's mixing rate, the bits it needs, and what a tick costs."""
     with watching() as observer:
-        figures = plan_figures(prepare(scenario, observer))
+        figures = plan_scenario(scenario, observer)
     conclude(figures, describe_plan(figures), as_json)
 
 
@@ -42,10 +41,8 @@ def simulate(scenario: Scenario, as_json: bool) -> None:
     Records are kept only with --out.
     """
     started_at = time.monotonic()
-    from protcon.simulator import run_simulation
-
     with watching() as observer:
-        result = run_simulation(prepare(scenario, observer), observer, started_at)
+        result = simulate_scenario(scenario, observer, started_at)
     conclude(result.summary(states=as_json), describe_result(result), as_json)
 
 

@@ -38,8 +38,11 @@ def with_scenario(*, without: tuple[str, ...] = ()) -> Callable[[Command], Comma
     return decorate
 
 
-def scenario_option(name: str) -> Callable[[Command], Command]:
-    """One of the scenario's options for a command that takes no scenario. None if not given."""
+def scenario_option(name: str, words: str = "") -> Callable[[Command], Command]:
+    """One of the scenario's options for a command that takes no scenario. None if not given.
+
+    `words` replace its help.
+    """
     spec = next(spec for spec in fields(Scenario) if spec.name == name)
 
     def check(_: click.Context, __: click.Parameter, value: Any) -> Any:
@@ -48,18 +51,18 @@ def scenario_option(name: str) -> Callable[[Command], Command]:
         except ValueError as error:
             raise click.BadParameter(f"it must be {error}.") from None
 
-    return _option(spec, callback=check)
+    return _option(spec, words, callback=check)
 
 
-def _option(spec: Field[Any], **extra: Any) -> Callable[[Command], Command]:
+def _option(spec: Field[Any], words: str = "", **extra: Any) -> Callable[[Command], Command]:
     flag, metavar = "--" + spec.name.replace("_", "-"), spec.metadata["metavar"]
-    words = spec.metadata["help"]
+    help_states_default = bool(words) or "Default:" in spec.metadata["help"]
+    words = words or spec.metadata["help"]
     if spec.metadata["kind"] is kinds.flag:
         flags = f"{flag}/--{metavar}" if metavar else flag
         return click.option(flags, spec.name, is_flag=True, default=None, help=words, **extra)
     if spec.metadata["kind"] is kinds.settings:
         return click.option("--set", spec.name, metavar=metavar, multiple=True, help=words, **extra)
-    help_states_default = "Default:" in words
     if spec.default and not help_states_default:
         shown = f"{spec.default:g}" if isinstance(spec.default, float) else spec.default
         words += f" Default: {shown}."

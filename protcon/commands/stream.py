@@ -1,16 +1,19 @@
 """`protcon-node run` in the modes track and mix: values from stdin, and estimates on stdout."""
 
-import os
-import select
-import sys
+import contextlib
 import time
-from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from protcon.commands.common import say, show
-from protcon.inputs.numerals import parse_value
+from protcon.commands.readings import (
+    FIXED_SECONDS,
+    estimate_in_words,
+    streamed_values,
+    until_stopped,
+    warn_of_skipped_line,
+)
 from protcon.records.json_form import FORMAT, finite
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, NotConvergedError, RunStoppedError
@@ -19,11 +22,6 @@ from protcon_core.words import counted
 from protcon_node.handle import NodeHandle
 from protcon_node.node import Node
 from protcon_node.setup import PublicRun
-
-LOOK_SECONDS = 0.2
-FIXED_SECONDS = 1.0
-"""How often a node with a fixed reading prints its estimate."""
-LONGEST_LINE = 64 * 2**20
 
 
 class _Ended(Exception):
@@ -45,16 +43,12 @@ def follow(
     handle, failure = NodeHandle(node), None
     follower = _Follower(handle, run, agent, as_json)
     try:
-        while fixed is not None:
-            follower.give(fixed, None)
-            time.sleep(FIXED_SECONDS)
-        for number, line in enumerate(_lines(follower.look), 1):
-            follower.read(number, line)
-    except (KeyboardInterrupt, RunStoppedError, _Ended):
-        pass
-    except BrokenPipeError:
-        # Whoever read the estimates has had enough. Python would flush to that pipe again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        with until_stopped(), contextlib.suppress(RunStoppedError, _Ended):
+            while fixed is not None:
+                follower.give(fixed, None)
+                time.sleep(FIXED_SECONDS)
+            for line, numbers in streamed_values(follower.look):
+                follower.read(line, numbers)
     except BaseException as error:
         failure = error
         raise
@@ -73,25 +67,13 @@ class _Follower:
         """That of the first reading, once the coordinator has been offered it."""
         self._first_line = 0
 
-    def read(self, number: int, raw: bytes) -> None:
-        where = f"line {number}"
-        text = raw.decode("utf-8", "replace").strip("\ufeff\0 \t\r")
-        if not text or text.startswith("#"):
-            return
-        try:
-            if len(raw) > LONGEST_LINE:
-                raise InputError(f"{where} is longer than {LONGEST_LINE >> 20} MiB.")
-            numbers = parse_value(text, where=where)
-            self.look()
-            if (dim := self._dim or self._run.terms.dim) not in (0, numbers.size):
-                raise InputError(
-                    f"{where} has {counted(numbers.size, 'number')}, and the run takes {dim:,}."
-                )
-        except InputError as error:
-            self._handle.require_running()
-            say(f"warning: {error} It is skipped.")
-            return
-        self.give(numbers, number)
+    def read(self, line: int, numbers: Floats) -> None:
+        self.look()
+        if (dim := self._dim or self._run.terms.dim) in (0, numbers.size):
+            self.give(numbers, line)
+        else:
+            given = counted(numbers.size, "number")
+            warn_of_skipped_line(f"line {line} has {given}, and the run takes {dim:,}.")
 
     def give(self, numbers: Floats, line: int | None) -> None:
         self.look(fatal=line is None)
@@ -137,22 +119,4 @@ class _Follower:
             "estimate": [finite(number) for number in np.ravel(estimate).tolist()],
             "members": list(members),
         }
-        words = ",".join(f"{number:.12g}" for number in estimate)
-        show(summary, words, self._as_json)
-
-
-def _lines(look: Callable[[], None]) -> Iterator[bytes]:
-    """Each line of stdin as soon as it is whole. While none comes, `look` is called."""
-    descriptor, unread, after_return = sys.stdin.fileno(), b"", False
-    while True:
-        while not select.select([descriptor], [], [], LOOK_SECONDS)[0]:
-            look()
-        if not (chunk := os.read(descriptor, 2**20)):
-            break
-        # Loggers end a line with LF, CR or both, and the two may arrive apart.
-        skipped, after_return = after_return and chunk.startswith(b"\n"), chunk.endswith(b"\r")
-        first, *more = chunk[skipped:].replace(b"\r\n", b"\n").replace(b"\r", b"\n").split(b"\n")
-        *lines, unread = (unread + first if len(unread) <= LONGEST_LINE else unread), *more
-        yield from lines
-    if unread:
-        yield unread
+        show(summary, estimate_in_words(estimate), self._as_json)

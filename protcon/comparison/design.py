@@ -16,6 +16,8 @@ from protcon.scenarios.defaults import is_unchosen
 from protcon.scenarios.options import overridden
 from protcon.scenarios.scenario import LEADING_OPTIONS, Scenario
 from protcon_core.errors import InputError
+from protcon_core.gossip.options import GOSSIP, RULE_NAMES
+from protcon_core.gossip.rules import PEER_RULES, checked_settings
 from protcon_core.protocols import PROTOCOLS
 from protcon_core.rules.loading import load_protocol
 from protcon_core.rules.settings import defaults_of, settings_of, settings_text
@@ -67,10 +69,21 @@ class Design:
         for spec in fields(Scenario):
             if is_unchosen(spec.default) and self.fixed.get(spec.name) == spec.default:
                 follows_another = bool((named - {spec.name}) & LEADING_OPTIONS)
+                if spec.name == "guard":
+                    follows_another = self._has_peers
                 # Left out, `min_agents` demands nothing of a run that is not blind.
                 if follows_another or spec.name == "min_agents":
                     pinned.append(spec.name)
         return pinned
+
+    @property
+    def _has_peers(self) -> bool:
+        modes = [self.fixed.get("mode"), *(level.value for level in self.varied.get("mode", ()))]
+        return GOSSIP in modes
+
+    def gammas_of(self, levels: Mapping[str, Level]) -> tuple[float, ...]:
+        """A simulation of peers has no eavesdroppers."""
+        return () if self._chosen("mode", levels) == GOSSIP else self.gammas
 
     @property
     def settled_defaults(self) -> dict[str, Any]:
@@ -112,8 +125,19 @@ class Design:
         return Scenario(**options)
 
     def _settings_of(self, levels: Mapping[str, Level]) -> Collection[str]:
-        protocol = levels.get("protocol", _AS_IT_IS).value or self.fixed.get("protocol")
-        return defaults_of(PROTOCOLS[protocol]) if protocol else ()
+        protocol = self._chosen("protocol", levels)
+        if not protocol and self._chosen("mode", levels) == GOSSIP:
+            protocol = RULE_NAMES[0]
+        return _defaults_of(protocol) if protocol else ()
+
+    def _chosen(self, option: str, levels: Mapping[str, Level]) -> Any:
+        return levels.get(option, _AS_IT_IS).value or self.fixed.get(option)
+
+
+def _defaults_of(protocol: str) -> Mapping[str, Any]:
+    if protocol in RULE_NAMES:
+        return PEER_RULES[protocol].defaults
+    return defaults_of(PROTOCOLS[protocol])
 
 
 def make_design(
@@ -126,6 +150,8 @@ def make_design(
         )
     fixed = {n: _option(n, value) for n, value in fixed.items() if value is not None and n != "out"}
     protocols = [fixed["protocol"]] if "protocol" in fixed else []
+    if fixed.get("mode") == GOSSIP and not protocols and "protocol" not in map(_standard, vary):
+        protocols = [RULE_NAMES[0]]
     found: dict[object, tuple[str, list[Level]]] = {}
     # The protocols come first, since they say which settings there are.
     for given in sorted(vary, key=lambda given: _standard(given) != "protocol"):
@@ -173,7 +199,7 @@ def _standard(given: object) -> str:
 def _varied_name(given: object, protocols: Sequence[str]) -> str:
     """An option's name, or a setting's. That has `SETTING` in front only if an option shares it."""
     name, setting = _standard(given), re.sub(r"^set(tings)?\.", "", str(given).strip())
-    settings = {name for protocol in protocols for name in defaults_of(PROTOCOLS[protocol])}
+    settings = {name for protocol in protocols for name in _defaults_of(protocol)}
     if name in ("out", "settings", "set"):
         why = "a comparison has one folder" if name == "out" else "name one, as in gain=0.1,0.3"
         raise InputError(f"--vary cannot vary {name}: {why}.")
@@ -191,16 +217,22 @@ def _varied_name(given: object, protocols: Sequence[str]) -> str:
 def _option(name: str, given: Any) -> Any:
     """An option's value, checked. A rule is loaded once, so that all runs have the same code."""
     value = kinds.checked(name, _KINDS[name], given)
-    return load_protocol(value) if name == "protocol" else value
+    return load_protocol(value) if name == "protocol" and value not in RULE_NAMES else value
 
 
 def _setting(name: str, given: Any, protocols: Sequence[str]) -> Any:
     """A setting's value, checked by every protocol that has it."""
-    having = [protocol for protocol in protocols if name in defaults_of(PROTOCOLS[protocol])]
+    having = [protocol for protocol in protocols if name in _defaults_of(protocol)]
     if not having:
         raise InputError(f"none of these protocols has the setting {name!r}.")
-    values = [settings_of(each, settings_text(each, {name: given})) for each in having]
-    return values[0].get(name, defaults_of(PROTOCOLS[having[0]])[name])
+    values = [_checked_settings(protocol, {name: given}) for protocol in having]
+    return values[0].get(name, _defaults_of(having[0])[name])
+
+
+def _checked_settings(protocol: str, given: Mapping[str, Any]) -> Mapping[str, Any]:
+    if protocol in RULE_NAMES:
+        return checked_settings(PEER_RULES[protocol], given)
+    return settings_of(protocol, settings_text(protocol, given))
 
 
 def _levels(name: str, values: Any, protocols: Sequence[str]) -> list[Level]:

@@ -30,6 +30,8 @@ MOST_LEAK_BITS = 52
 """All that a float holds. An error of 0 counts as this."""
 _POINTS = 200
 """A curve keeps this many evenly spaced ticks, and as many again that favour its opening."""
+Costs = tuple[list[float], Floats, float]
+"""By each of some ticks, the bits on one link and the bytes on all; and the bits by the end."""
 
 
 @dataclass(frozen=True)
@@ -52,18 +54,18 @@ class Measures:
 def measure(result: Result, intercept: Any) -> Measures:
     figures = result.figures
     ticks, errors = _errors(result)
-    bits = _tick_bits(figures)
-    wire = _wire_bytes(figures, ticks)
+    costs = _gossip_costs if result.bytes_so_far is not None else _coordinated_costs
+    link_bits, wire, all_link_bits = costs(result, ticks)
     curve = [
-        [int(tick), bits * int(tick), round(sent), finite(error)]
-        for tick, sent, error in zip(ticks, wire, errors, strict=True)
+        [int(tick), bits, round(sent), finite(error)]
+        for tick, bits, sent, error in zip(ticks, link_bits, wire, errors, strict=True)
     ]
     totals = (
         result.ticks,
         finite(result.error),
         finite(result.spread),
         result.tracking_error,
-        bits * result.ticks,
+        all_link_bits,
         figures["bytes"]["payload"],
         figures["bytes"]["wire"],
         figures["seconds"],
@@ -72,6 +74,24 @@ def measure(result: Result, intercept: Any) -> Measures:
     reason = result.reason or ("the error grew instead of shrinking." * (status == "diverged"))
     named = dict(zip(FIGURES, totals, strict=True))
     return Measures(status, reason, named, curve, _leaks(figures, intercept))
+
+
+def _coordinated_costs(result: Result, ticks: Integers) -> Costs:
+    bits = _tick_bits(result.figures)
+    so_far = [bits * int(tick) for tick in ticks]
+    return so_far, _wire_bytes(result.figures, ticks), bits * result.ticks
+
+
+def _gossip_costs(result: Result, ticks: Integers) -> Costs:
+    """Peers speak more or less often, so what they sent is on record."""
+    assert result.bytes_so_far is not None
+    figures = result.figures
+    arcs = max(1, figures["links"] * (1 if figures["directed"] else 2))
+    # Every neighbour reads all of a relay's letters, and only its own under flows.
+    shared_by = figures["agents"] if figures["protocol"] == "relay" else arcs
+    times = np.append(0, result.trajectory_ticks + 1)
+    payload, wire = (np.interp(ticks, times, np.append(0, sent)) for sent in result.bytes_so_far.T)
+    return (8 * payload / shared_by).tolist(), wire, 8 * figures["bytes"]["payload"] / shared_by
 
 
 def _errors(result: Result) -> tuple[Integers, Floats]:

@@ -118,7 +118,7 @@ class _Runner:
             labels = {name: level.label for name, level in levels.items()}
             for seed in self._design.seeds:
                 measures = self._measures(levels, seed, None)
-                gammas = self._design.gammas if measures.went_well else ()
+                gammas = self._design.gammas_of(levels) if measures.went_well else ()
                 yield Run(
                     labels, seed, measures, {g: self._measures(levels, seed, g) for g in gammas}
                 )

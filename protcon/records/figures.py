@@ -37,6 +37,10 @@ class Ending:
     link_load: LinkLoad = field(default_factory=LinkLoad)
 
 
+UNFINISHED = Ending("failed", "its launcher ended before the run did.", 0, 0, Traffic(), 0, 0)
+"""What a run folder says until its run has ended."""
+
+
 def plan_figures(experiment: Experiment, latest: Partition | None = None) -> dict[str, Any]:
     """What `protcon plan --json` prints. A coordinator gives its `latest` round's partition."""
     partition = latest if latest and latest.largest else experiment.whole
@@ -104,17 +108,21 @@ def run_figures(
 ) -> dict[str, Any]:
     """What is known of a run without seeing a state."""
     figures = plan_figures(experiment, latest)
+    own = {
+        "privacy": who_learns_what(figures | {"lost": ending.lost}),
+        "bytes": asdict(ending.traffic) | {"wire": _wire_bytes(experiment, ending)},
+    }
+    return {"format": FORMAT} | ending_figures(ending) | figures | own
+
+
+def ending_figures(ending: Ending) -> dict[str, Any]:
     return {
-        "format": FORMAT,
         "status": ending.status,
         "reason": ending.reason,
         "cause": ending.cause,
-        **figures,
-        "privacy": who_learns_what(figures | {"lost": ending.lost}),
         "ticks": ending.ticks,
         "lost": list(ending.lost),
         "saturations": ending.saturations,
-        "bytes": asdict(ending.traffic) | {"wire": _wire_bytes(experiment, ending)},
         "seconds": ending.seconds,
         "ticks_per_second": ending.ticks / ending.seconds if ending.seconds else 0.0,
         "startup_seconds": ending.startup_seconds,

@@ -10,24 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from protcon.records.figures import Ending, run_figures
+from protcon.records.figures import UNFINISHED, run_figures
 from protcon.records.layout import RunFolder
 from protcon.records.result import Result
 from protcon.records.trajectory import Trajectory, read_trajectories, recorded_coordinates
 from protcon.scenarios.experiment import Experiment
 from protcon.scenarios.saving import save_scenario
+from protcon.scenarios.setting import Setting
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError
 from protcon_core.planning.exact import Wide, average
-from protcon_core.wire.control import Traffic
 
-FORMAT = 2
-"""Format 2 adds changing and blind runs. Any other is still saved as format 1."""
+PLAIN_FORMAT, CHANGING_FORMAT, GOSSIP_FORMAT = 1, 2, 3
+"""A run is saved in the first format that can hold it. Blind runs need the second."""
+FORMAT = GOSSIP_FORMAT
 MOST_NUMBERS_IN_SUMMARY = 100_000
 """Larger states are only in result.npz."""
 _CURVE = "protection_"
 _PRIVATE = 0o700
-_CHANGES = ("means", "stage_ticks", "stage_parts", "targets")
+_CHANGES = ("means", "stage_ticks", "stage_parts", "targets", "bytes_so_far")
 
 
 def new_folder(out: str | os.PathLike[str] | None, parent: str = "runs") -> Path:
@@ -59,28 +60,51 @@ def new_folder(out: str | os.PathLike[str] | None, parent: str = "runs") -> Path
 
 def start_records(root: Path, kind: str, experiment: Experiment, values: Floats) -> RunFolder:
     """Write all that is known before tick 0."""
-    layout, plan = RunFolder(root), experiment.plan
+    layout = open_records(root, experiment)
+    save_scenario(root, experiment, values)
+    is_plain = not (experiment.changes or experiment.whole.grids)
+    write_manifest(
+        layout,
+        kind,
+        experiment,
+        run_figures(experiment, UNFINISHED),
+        PLAIN_FORMAT if is_plain else CHANGING_FORMAT,
+        experiment.recorded_coordinates,
+        experiment.plan.influence.tolist() if is_plain else None,
+    )
+    return layout
+
+
+def open_records(root: Path, setting: Setting) -> RunFolder:
+    layout = RunFolder(root)
     try:
         # Of two runs given the same folder at once, this lets only one through.
         layout.trajectory(0).parent.mkdir()
     except OSError as error:
         raise InputError(f"cannot use {root}: {error.strerror}. Give another --out.") from error
-    save_scenario(root, experiment, values)
-    unfinished = Ending("failed", "its launcher ended before the run did.", 0, 0, Traffic(), 0, 0)
-    if experiment.series is not None:
-        np.save(layout.estimates, np.full(experiment.series.shape, np.nan))
-    is_plain = not (experiment.changes or experiment.whole.grids)
-    figures = run_figures(experiment, unfinished) | {"kind": kind, "protection": {}}
+    if setting.series is not None:
+        np.save(layout.estimates, np.full(setting.series.shape, np.nan))
+    return layout
+
+
+def write_manifest(
+    layout: RunFolder,
+    kind: str,
+    setting: Setting,
+    figures: dict[str, Any],
+    version: int,
+    coordinates: int,
+    influence: list[float] | None = None,
+) -> None:
     manifest = {
-        "format": 1 if is_plain else FORMAT,
-        "agents": experiment.graph.agents,
-        "links": experiment.graph.links,
-        "influence": plan.influence.tolist() if is_plain else None,
-        "coordinates": experiment.recorded_coordinates,
-        "figures": figures | {"titles": list(experiment.titles)},
+        "format": version,
+        "agents": setting.graph.agents,
+        "links": setting.graph.links,
+        "influence": influence,
+        "coordinates": coordinates,
+        "figures": figures | {"kind": kind, "protection": {}, "titles": list(setting.titles)},
     }
     _write_json(layout.manifest, manifest, indent=None)
-    return layout
 
 
 def finish_records(layout: RunFolder, result: Result) -> None:

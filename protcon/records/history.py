@@ -1,25 +1,35 @@
-"""A simulation's trajectory, kept in memory."""
+"""A run's trajectory, kept in memory."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from protcon.records.trajectory import MOST_NUMBERS, Trajectory, stream_stride
-from protcon_core.membership.lockstep_round import LockstepRound
+from protcon_core.arrays import Floats
+
+
+class Recordable(Protocol):
+    """All agents at one tick, a row for each."""
+
+    def spans(self) -> Floats: ...
+
+    def states(self, coordinates: int, /) -> Floats: ...
 
 
 class History:
     """The recorded coordinates tick by tick, thinned by half whenever they outgrow the limit."""
 
-    def __init__(self, agents: int, coordinates: int, *, stream: bool, codes: bool) -> None:
+    def __init__(
+        self, agents: int, coordinates: int, *, stream: bool = False, codes: bool = False
+    ) -> None:
         self._coordinates, self._stream, self._keeps_codes = coordinates, stream, codes
         self._most = max(2, MOST_NUMBERS // (agents * coordinates))
         self._stride = 1
         self._rows: list[tuple[int, NDArray[Any], NDArray[Any]]] = []
         self._codes: list[NDArray[Any]] = []
 
-    def add(self, tick: int, network: LockstepRound, codes: Any, *, last: bool) -> None:
+    def add(self, tick: int, network: Recordable, codes: Any = None, *, last: bool) -> None:
         if self._stream and stream_stride(tick) > self._stride:
             self._thin(stream_stride(tick))
         if self._rows and tick % self._stride and (self._stream or not last):

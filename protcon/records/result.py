@@ -51,6 +51,8 @@ class Result:
     """(stages, agents): each agent's part, counted from the largest; −1 while it is absent."""
     targets: Floats | None = None
     """With those, (agents, dim): the target of each agent's part at the end."""
+    bytes_so_far: NDArray[np.int64] | None = None
+    """For peers, (recorded ticks, 2): the payload and the wire bytes that all had sent by then."""
 
     @property
     def status(self) -> str:

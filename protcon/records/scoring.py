@@ -11,6 +11,7 @@ from protcon.records.json_form import finite
 from protcon.records.result import Result
 from protcon.records.trace import RunTrace
 from protcon.scenarios.experiment import Experiment
+from protcon.scenarios.setting import Setting
 from protcon_core.arrays import Floats
 from protcon_core.membership.partition import Partition
 from protcon_core.planning.exact import Wide, average
@@ -35,9 +36,7 @@ def make_result(
     if trace.complete and not (ending.cause or last.grids):
         ending = _confirmed(ending, trace, last, ending.ticks - began)
     figures = run_figures(experiment, ending)
-    figures |= {"kind": kind, "notes": list(experiment.notes), "protection": {}}
-    figures["drawn"] = experiment.given_values is None
-    figures["titles"] = list(experiment.titles)
+    figures |= setting_figures(kind, experiment)
     if experiment.counts is not None and ending.status == "converged":
         largest = timeline.rows(max(last.parts, key=len))
         figures["total_count"] = int(experiment.counts[largest].sum())
@@ -54,8 +53,7 @@ def make_result(
         extras = {"targets": targets} | _stages(experiment, trace, entries)
     if trace.estimates is not None:
         means = _means(experiment, trace, entries)
-        misses = (trace.estimates - means)[~np.isnan(trace.estimates + means)]
-        figures["tracking_error"] = finite(np.sqrt(np.mean(misses**2))) if misses.size else None
+        figures["tracking_error"] = tracking_error(trace.estimates, means)
         extras |= {"estimates": trace.estimates, "means": means, "readings": experiment.series}
     return Result(
         agents=experiment.graph.agents,
@@ -71,6 +69,21 @@ def make_result(
         folder=folder,
         **extras,
     )
+
+
+def setting_figures(kind: str, setting: Setting) -> dict[str, Any]:
+    return {
+        "kind": kind,
+        "notes": list(setting.notes),
+        "protection": {},
+        "drawn": setting.given_values is None,
+        "titles": list(setting.titles),
+    }
+
+
+def tracking_error(estimates: Floats, means: Floats) -> float | None:
+    misses = (estimates - means)[~np.isnan(estimates + means)]
+    return finite(np.sqrt(np.mean(misses**2))) if misses.size else None
 
 
 def _confirmed(ending: Ending, trace: RunTrace, last: Partition, ticks: int) -> Ending:

@@ -15,7 +15,7 @@ from protcon.report.network import network_chart
 from protcon.report.page import PAGE, gallery, tag, write_new, write_page
 from protcon.report.presence import presence_chart
 from protcon.report.series import estimates_chart, step_error_chart
-from protcon.report.stages import has_digits, stages_of, stride_of, with_stages
+from protcon.report.stages import has_digits, is_gossip, stages_of, stride_of, with_stages
 from protcon.report.states import (
     disagreement_chart,
     quantizer_chart,
@@ -135,6 +135,7 @@ def _chosen_coordinate(result: Result, wanted: str) -> int:
 def _charts(result: Result, coordinate: int) -> tuple[dict[str, list[Chart]], list[str]]:
     """The charts by section, and why any are missing."""
     has_series = result.estimates is not None
+    has_coordinator = not is_gossip(result)
     # Each chart, after whether a run of this kind could have it.
     makers: dict[str, list[tuple[bool, Callable[[], Chart]]]] = {
         "Following the series": [
@@ -148,13 +149,13 @@ def _charts(result: Result, coordinate: int) -> tuple[dict[str, list[Chart]], li
             (result.stage_ticks is not None, partial(presence_chart, result)),
         ],
         "Eavesdroppers": [
-            (True, partial(exposure_chart, result)),
-            (True, partial(tracking_chart, result)),
+            (has_coordinator, partial(exposure_chart, result)),
+            (has_coordinator, partial(tracking_chart, result)),
         ],
         "Network and messages": [
             (True, partial(network_chart, result, coordinate)),
             (True, partial(traffic_chart, result)),
-            (True, partial(quantizer_chart, result)),
+            (has_coordinator, partial(quantizer_chart, result)),
         ],
     }
     sections: dict[str, list[Chart]] = {heading: [] for heading in makers}

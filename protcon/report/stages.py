@@ -13,6 +13,7 @@ from protcon.records.result import Result
 from protcon.scenarios.saving import EVENTS
 from protcon.scenarios.stages import make_stages
 from protcon_core.arrays import Floats, Integers
+from protcon_core.gossip.options import GOSSIP
 from protcon_core.graph import Graph
 from protcon_core.membership.partition import strong_parts
 
@@ -39,6 +40,10 @@ def has_digits(result: Result) -> bool:
 
 def mode_of(result: Result) -> str:
     return str(result.figures.get("mode", "agree"))
+
+
+def is_gossip(result: Result) -> bool:
+    return mode_of(result) == GOSSIP
 
 
 def goal_of(result: Result) -> str:

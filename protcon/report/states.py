@@ -22,7 +22,7 @@ from protcon.report.drawing import (
     tick_axis,
 )
 from protcon.report.labels import all_agents, coordinate_label, full_names, short_names
-from protcon.report.stages import gaps, goal_of, has_digits, mode_of, stages_of
+from protcon.report.stages import gaps, goal_of, has_digits, is_gossip, mode_of, stages_of
 from protcon.summaries import vector
 from protcon_core.arrays import Floats
 from protcon_core.words import counted
@@ -56,7 +56,7 @@ def states_chart(result: Result, coordinate: int = 0) -> Chart:
         f"{few if len(names) < len(result.agents) else 'the agents'}. The shaded envelope holds "
         f"all of them, and closes on the dashed {goal} if they agree."
     )
-    if len(stages_of(result)[0]) > 1:
+    if len(stages_of(result)[0]) > 1 and not is_gossip(result):
         start = "carry on from their states" if mode == "mix" else "start again from their values"
         caption += f" At each change of members or links, those present {start}."
     caption += _close_up(result)
@@ -194,7 +194,7 @@ def disagreement_chart(result: Result) -> Chart:
     _require_ticks(result, "Disagreement")
     ticks, spread, error = _broken(result, *disagreement(result))
     tolerance, digits = result.figures["tolerance"], has_digits(result)
-    ends_at_tolerance = mode_of(result) == "agree" and not digits
+    ends_at_tolerance = (mode_of(result) == "agree" or is_gossip(result)) and not digits
 
     def draw(figure: FigureBase) -> None:
         axes = figure.subplots()

@@ -8,17 +8,22 @@ from protcon.records.layout import RunFolder
 from protcon.records.result import Result
 from protcon.report.eavesdroppers import BLIND, score_rows
 from protcon.report.page import facts, table, tag
-from protcon.report.stages import has_digits, mode_of
+from protcon.report.stages import has_digits, is_gossip, mode_of
 from protcon.summaries import result_headline, result_rows
 
 _AIMS = {
     "agree": "Each agent starts with a private value and wants the average of them all.",
     "track": "Each agent has a private reading, and follows the mean of those who are present.",
     "mix": "Each agent holds a private value, and mixes it with the others' while their sum holds.",
+    "gossip": "With no coordinator, each agent follows the mean of all that it can reach.",
 }
 _TICKS = (
     "At each tick it sends one message, a frame, to its neighbours, and moves its own guess, its "
     "state, towards theirs."
+)
+_PERIODS = (
+    "About once a period, called a tick here, it sends a packet to whoever is in range. Its "
+    "present guess at the mean is its state."
 )
 _RANGE = (
     "Everyone, eavesdroppers too, knows that the values lie between {:.8g} and {:.8g}: the public "
@@ -52,7 +57,8 @@ def opening(result: Result) -> list[Element]:
             rows = [row for row in rows if row[0] not in ("True average", "Target")]
     rows += [("Note", note) for note in figures.get("notes", ())]
     setup = [f"protcon {figures['kind']}", f"protocol {figures['protocol']}"]
-    setup.append(f"{figures['weights']} weights")
+    if "weights" in figures:
+        setup.append(f"{figures['weights']} weights")
     if mode_of(result) != "agree":
         setup.append(f"mode {mode_of(result)}")
     setup += [word for word in ("blind", "counted") if figures.get(word)]
@@ -77,7 +83,7 @@ def protection_table(result: Result) -> list[Element]:
 
 def _setting(result: Result) -> str:
     figures, mode = result.figures, mode_of(result)
-    sentences = [_AIMS[mode], _TICKS]
+    sentences = [_AIMS[mode], _PERIODS if is_gossip(result) else _TICKS]
     if mode == "agree":
         sentences.append(_RANGE.format(*figures["range"]))
     if has_digits(result):

@@ -6,7 +6,7 @@ from matplotlib.figure import FigureBase
 
 from protcon.records.result import Result
 from protcon.report.chart import COLOURS, GREY, Chart, NothingToDrawError
-from protcon.report.stages import has_digits, stages_of
+from protcon.report.stages import has_digits, is_gossip, stages_of
 from protcon.summaries import size
 from protcon_core.words import counted
 
@@ -20,6 +20,8 @@ def traffic_chart(result: Result) -> Chart:
     sent, bits = figures["bytes"], figures["bits"]
     if not sent["payload"]:
         raise NothingToDrawError("Bytes: the run ended before any were counted.")
+    if is_gossip(result):
+        return _packets_chart(result)
     numbers: list[_Bar] = [(f"as sent, in {counted(bits, 'bit')}", sent["payload"], COLOURS[0])]
     if bits < 64:
         floats = "bare values, as" if has_digits(result) else "had they been"
@@ -51,6 +53,25 @@ def traffic_chart(result: Result) -> Chart:
         caption += f" The mask's key adds {messages} from each agent."
     if figures["kind"] == "simulation":
         caption += " This was a simulation, so these are the bytes that a cluster would send."
+    return Chart("bytes", "Bytes sent in the whole run", caption, draw)
+
+
+def _packets_chart(result: Result) -> Chart:
+    sent = result.figures["bytes"]
+    bars: list[_Bar] = [
+        ("the rule's numbers", sent["payload"], COLOURS[0]),
+        ("whole packets", sent["frames"], COLOURS[0]),
+        ("as UDP multicast\non Ethernet", sent["wire"], COLOURS[4]),
+    ]
+
+    def draw(figure: FigureBase) -> None:
+        _draw_bars(figure.subplots(), counted(result.figures["packets"], "packet"), bars)
+
+    caption = (
+        "A packet counts once, however many hear it. Beside the numbers it holds its sender, a "
+        "counter, a tag that proves the token, and the greetings that make links. The last bar is "
+        "calculated, not captured. A serial line would add 3 bytes to a packet, where UDP adds 42."
+    )
     return Chart("bytes", "Bytes sent in the whole run", caption, draw)
 
 

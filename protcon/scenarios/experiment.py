@@ -1,28 +1,17 @@
-"""A scenario with every file read and every default settled."""
+"""A scenario that has a coordinator, with every file read and every default settled."""
 
-import math
-from collections.abc import Collection
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from protcon.inputs.events import Event, load_events
-from protcon.inputs.source import Hints
-from protcon.inputs.values import load_counts
 from protcon.progress import Observer
 from protcon.records.trajectory import recorded_coordinates
 from protcon.scenarios.defaults import is_unchosen
 from protcon.scenarios.scenario import Scenario
-from protcon.scenarios.stages import first_readings, make_stages
+from protcon.scenarios.setting import Setting, graph_of_those_present, hints_of, load_setting
 from protcon.scenarios.topology import load_graph
-from protcon.scenarios.values import load_readings, load_values
-from protcon_core.arrays import Floats, Integers
 from protcon_core.blinding.grid import require_inside
 from protcon_core.errors import InputError, listing
-from protcon_core.graph import Graph
-from protcon_core.limits import MAX_NUMBERS, MAX_TICKS
 from protcon_core.membership.least_members import require_enough
 from protcon_core.membership.partition import (
     Partition,
@@ -33,7 +22,7 @@ from protcon_core.membership.partition import (
 )
 from protcon_core.membership.policy import NO_END, RunPolicy, Stage
 from protcon_core.modes import mode_named
-from protcon_core.planning.plan import PAPER_RANGE, Choices, Plan
+from protcon_core.planning.plan import Choices, Plan
 from protcon_core.planning.weights import default_weights
 from protcon_core.protocols import PROTOCOLS, require_mode
 from protcon_core.range_check import require_in_range
@@ -44,46 +33,12 @@ from protcon_eavesdropper.listening.drops import Drops
 PAPER_GAMMA = 0.5
 
 
-@dataclass(frozen=True, eq=False)
-class Experiment:
-    scenario: Scenario
-    graph: Graph
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Experiment(Setting):
     plan: Plan
     """The ordinary plan for the graph or, if that may be in pieces, for its largest part."""
     policy: RunPolicy
-    stages: tuple[Stage, ...]
-    """What a simulation or a cluster goes through."""
-    given_values: Floats | None
-    """With a series, each agent's first reading."""
     drops: Drops | None
-    notes: tuple[str, ...]
-    """What was assumed, folded or left out, in sentences for the user."""
-    titles: tuple[str, ...] = ()
-    """The title of each coordinate of the values, as the user wrote it. Empty if they have none."""
-    series: Floats | None = None
-    """(steps, agents, dim), with NaN before an agent's first reading."""
-    events: tuple[Event, ...] = ()
-    counts: Integers | None = field(default=None, repr=False)
-
-    def values(self) -> Floats:
-        """One row an agent: as given, or drawn from the range."""
-        if self.given_values is not None:
-            return self.given_values
-        parameters, agents = self.plan.parameters, len(self.graph.agents)
-        if agents * parameters.dim > MAX_NUMBERS:
-            raise InputError(
-                f"{agents} agents with {parameters.dim:,} coordinates are more than the "
-                f"{MAX_NUMBERS:,} numbers that one process holds. Use a smaller --dim."
-            )
-        draw = np.random.default_rng(self.scenario.seed)
-        return draw.uniform(parameters.lo, parameters.hi, (agents, parameters.dim))
-
-    def readings(self, tick: int, values: Floats) -> Floats:
-        """What the agents hold at a tick of the run: a step of the series, or else `values`."""
-        if self.series is None:
-            return values
-        step: Floats = self.series[min(tick // self.scenario.hold, len(self.series) - 1)]
-        return step
 
     @property
     def kind(self) -> ValueKind:
@@ -97,7 +52,7 @@ class Experiment:
         )
 
     def partition(self, stage: Stage) -> Partition:
-        return self._planner.partition(_graph_of_those_present(stage), self.kind)
+        return self._planner.partition(graph_of_those_present(stage), self.kind)
 
     def require_enough_members(self) -> None:
         """Refuse a run in which some stage would take a mean among too few agents.
@@ -111,7 +66,7 @@ class Experiment:
         for stage in self.stages:
             if not stage.cast:
                 continue
-            parts = strong_parts(_graph_of_those_present(stage))
+            parts = strong_parts(graph_of_those_present(stage))
             smallest = min(parts, key=len)
             try:
                 require_enough(len(smallest), least, blind=self.policy.blind)
@@ -155,32 +110,15 @@ class Experiment:
         ticks = self.plan.choices.ticks
         return last.start + (ticks or self.shown.expected_ticks), bool(ticks)
 
-    def left_by(self, tick: int, members: Collection[str]) -> tuple[str, ...]:
-        """Those who took part before this tick, and are not among its members."""
-        ever = {agent for stage in self.stages if stage.start < tick for agent in stage.cast or ()}
-        return tuple(agent for agent in self.graph.agents if agent in ever and agent not in members)
-
     @cached_property
     def _planner(self) -> Planner:
         return Planner(self.plan, self.policy)
 
 
-def _graph_of_those_present(stage: Stage) -> Graph:
-    graph = stage.graph
-    cast = stage.cast or frozenset()
-    if len(cast) == len(graph.agents):
-        return graph
-    return graph.in_order([agent for agent in graph.agents if agent in cast])
-
-
 def prepare(scenario: Scenario, observer: Observer) -> Experiment:
-    """Resolve a scenario, and pass its notes on: how a file was read may explain a refusal."""
-    notes: list[str] = []
-    try:
+    """Resolve a scenario, and pass its notes on."""
+    with observer.noting() as notes:
         return _resolve(scenario, notes)
-    finally:
-        for note in notes:
-            observer.say(f"note: {note}")
 
 
 def resolve(scenario: Scenario) -> Experiment:
@@ -189,52 +127,29 @@ def resolve(scenario: Scenario) -> Experiment:
 
 
 def _resolve(scenario: Scenario, notes: list[str]) -> Experiment:
-    hints, policy = hints_of(scenario), _policy(scenario)
+    if scenario.is_gossip:
+        raise InputError(
+            "--mode gossip has no coordinator. Start `protcon-node peer` on each device, or try "
+            "it with `protcon-node cluster` or `protcon simulate`."
+        )
+    policy = _policy(scenario)
     protocol = policy.rule or load_protocol(scenario.protocol)
-    topology = load_graph(scenario, hints, notes, connected=not policy.open)
-    graph, agents = topology.graph, topology.graph.agents
+    topology = load_graph(scenario, hints_of(scenario), notes, connected=not policy.open)
+    agents = topology.graph.agents
     if policy.min_agents is not None:
         require_enough(len(agents), policy.min_agents, blind=policy.blind)
-    try:
-        values, titles = load_values(scenario, topology, hints, notes)
-        series = load_readings(scenario, topology, hints, notes)
-        events = (
-            () if scenario.events is None else load_events(scenario.events, agents, hints, notes)
-        )
-        counts = None
-        if scenario.counts is not None:
-            counts = load_counts(scenario.counts, topology.agent_ids(), hints, notes)
-    except InputError as error:
-        if _has_graph(scenario):
-            raise
-        raise InputError(f"{error}\nWith no --graph, the agents are the paper's 25.") from None
-    readings, ready = None, {}
-    if series:
-        readings, titles = series
-        ready = first_readings(agents, readings, scenario.hold)
-        steps = [min(ready[agent] // scenario.hold, len(readings) - 1) for agent in agents]
-        values = readings[steps, range(len(agents))]
-        if silent := [agents[n] for n in np.flatnonzero(np.isnan(values[:, 0]))]:
-            notes.append(f"the series has no reading of {listing(silent)}, who stay absent.")
-    stages = make_stages(graph, events, ready, _end(scenario, readings, bool(events)), notes)
-    if any(len(stage.cast or ()) < len(agents) for stage in stages):
+    setting = load_setting(scenario, topology, notes)
+    if any(len(stage.cast or ()) < len(agents) for stage in setting.stages):
         policy = replace(policy, open=True)
     if (scenario.quorum or 0) > len(agents):
         raise InputError(f"--quorum is {scenario.quorum}, but the graph has {len(agents)} agents.")
-    choices = _choices(scenario, protocol, graph, values if readings is None else readings, notes)
-    dim = (scenario.dim or 1) if values is None else values.shape[1]
-    plan = founding_plan(graph, choices, dim, policy)
-    drops = _drops(scenario, agents)
+    plan = founding_plan(setting.graph, _choices(setting, protocol, notes), setting.dim, policy)
     experiment = Experiment(
-        scenario, graph, plan, policy, stages, values, drops, (), titles, readings, events, counts
+        **vars(setting), plan=plan, policy=policy, drops=_drops(scenario, agents)
     )
     _check(experiment, notes)
     vars(experiment)["notes"] = tuple(notes)
     return experiment
-
-
-def hints_of(scenario: Scenario) -> Hints:
-    return Hints(**{spec.name: getattr(scenario, spec.name) for spec in fields(Hints)})
 
 
 def _policy(scenario: Scenario) -> RunPolicy:
@@ -255,29 +170,12 @@ def _policy(scenario: Scenario) -> RunPolicy:
     )
 
 
-def _end(scenario: Scenario, series: Floats | None, has_events: bool) -> int | None:
-    """The run's last tick; None if it goes on to agreement, or is one round of `--ticks`."""
-    if series is not None:
-        if len(series) * scenario.hold > MAX_TICKS:
-            raise InputError(
-                f"{len(series):,} steps of {scenario.hold:,} ticks are more than the "
-                f"{MAX_TICKS:,} ticks that a run may have. Use a smaller --hold."
-            )
-        return len(series) * scenario.hold
-    if has_events:
-        return scenario.ticks
-    return (scenario.ticks or NO_END) if mode_named(scenario.mode).streams else None
-
-
-def _choices(
-    scenario: Scenario, protocol: str, graph: Graph, values: Floats | None, notes: list[str]
-) -> Choices:
-    lo, hi = scenario.range or PAPER_RANGE
-    if values is not None and scenario.range is None:
-        hi = _round_up(float(np.nanmax(abs(values))))
-        lo = -hi
-        if not mode_named(scenario.mode).streams:
-            notes.append(f"the public range is [{lo:g}, {hi:g}], chosen to cover the values.")
+def _choices(setting: Setting, protocol: str, notes: list[str]) -> Choices:
+    scenario, graph = setting.scenario, setting.graph
+    lo, hi = setting.range
+    is_range_chosen = setting.given_values is not None and scenario.range is None
+    if is_range_chosen and not mode_named(scenario.mode).streams:
+        notes.append(f"the public range is [{lo:g}, {hi:g}], chosen to cover the values.")
     if not PROTOCOLS[protocol].quantized and (scenario.bits or scenario.budget):
         notes.append(f"{protocol} sends whole 64-bit floats, so the bits are not used.")
     own_weights = "file" if scenario.matrix is not None else scenario.weights
@@ -287,6 +185,7 @@ def _choices(
         "hi": hi,
         "link_rate": scenario.link_rate or 0.0,
         "protocol": str(protocol),
+        "guard": str(scenario.guard),
         "on_loss": str(scenario.on_loss),
         "period": float(scenario.period),
     }
@@ -323,22 +222,10 @@ def _check(experiment: Experiment, notes: list[str]) -> None:
         notes += plan.cautions
 
 
-def _round_up(largest: float) -> float:
-    """The next of 1, 2, 5, 10, 20…: a range that tells only the values' order of size."""
-    if largest < 1e-99:
-        return 1.0
-    power = math.floor(math.log10(largest))
-    return min(b for step in (1, 2, 5, 10) if (b := float(f"{step}e{power}")) >= largest)
-
-
-def _has_graph(scenario: Scenario) -> bool:
-    return any(g is not None for g in (scenario.graph, scenario.positions, scenario.matrix))
-
-
 def _drops(scenario: Scenario, agents: tuple[str, ...]) -> Drops | None:
     gamma = scenario.intercept
     is_the_papers = scenario.mode == "agree" and scenario.events is None
-    if gamma is None and is_the_papers and not _has_graph(scenario):
+    if gamma is None and is_the_papers and not scenario.names_a_graph:
         gamma = PAPER_GAMMA
     if isinstance(gamma, dict) and (unknown := sorted(gamma.keys() - {"*", *agents})):
         raise InputError(

@@ -9,6 +9,7 @@ from typing import Any
 from protcon.scenarios.options import FORMAT, overridden
 from protcon.scenarios.scenario import Scenario, options_of
 from protcon_core.errors import InputError
+from protcon_core.gossip.options import GOSSIP
 
 _NEWER = {
     *("mode", "series", "hold", "events", "quorum", "round-timeout", "ends", "id-column"),
@@ -36,6 +37,8 @@ def write_scenario(path: Path, options: Mapping[str, Any]) -> None:
     import tomli_w
 
     given = {name.replace("_", "-"): value for name, value in options.items() if value is not None}
-    # A file that uses nothing newer still opens in the first release.
-    version = FORMAT if given.keys() & _NEWER else 1
+    # A file that uses nothing newer still opens in an earlier release.
+    version = 2 if given.keys() & _NEWER else 1
+    if given.get("mode") == GOSSIP:
+        version = FORMAT
     path.write_text(tomli_w.dumps({"format": version, **given}), encoding="utf-8")

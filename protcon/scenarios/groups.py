@@ -10,7 +10,16 @@ from typing import Any
 
 from protcon.scenarios import kinds
 from protcon.scenarios.defaults import dormant, unchosen
+from protcon_core.engine.losses import shortest_burst
 from protcon_core.errors import InputError
+from protcon_core.gossip.options import (
+    DEFAULT_PERIOD,
+    GOSSIP,
+    LARGEST_MTU,
+    RULE_NAMES,
+    SEAL,
+    SMALLEST_MTU,
+)
 from protcon_core.limits import MAX_AGENTS, MAX_DIM, MAX_TICKS, MAX_WINDOW
 from protcon_core.membership.least_members import LEAST_BLIND_MEMBERS
 from protcon_core.parameters import GUARDS, MODES
@@ -94,9 +103,10 @@ class ValueOptions:
         kinds.whole(0, 2**53), "N", "For drawn graphs, weights, values and drops; never keys.", 0
     )
     mode: str = _option(
-        kinds.one_of(MODES),
+        kinds.one_of((*MODES, GOSSIP)),
         "MODE",
-        "agree on fixed values; track the mean of changing readings; or mix, one tick a step.",
+        "agree on fixed values; track the mean of changing readings; mix, one tick a step; or "
+        "gossip, as peers with no coordinator.",
         unchosen("agree"),
     )
     series: Any = _option(
@@ -117,7 +127,7 @@ class ValueOptions:
     )
 
     def _check_values(self) -> None:
-        if self.series is not None and self.mode != "track":
+        if self.series is not None and self.mode not in ("track", GOSSIP):
             raise InputError(f"--series is tracked, so leave out --mode {self.mode}.")
         if self.counts is not None and self.mode != "agree":
             raise InputError("--counts needs --mode agree.")
@@ -131,16 +141,17 @@ class ProtocolOptions:
         kinds.protocol,
         "P",
         f"{', '.join(PROTOCOLS)}, or your own as FILE.py:Class. With track, mix or --blind the "
-        "default is adaptive.",
+        f"default is adaptive. Peers have {' and '.join(RULE_NAMES)}.",
         unchosen("bicc"),
     )
     settings: Any = _option(
-        kinds.settings, "NAME=VALUE", "A setting of your own protocol. Repeat it for several."
+        kinds.settings, "NAME=VALUE", "A setting of a peers' protocol, or of your own. Repeatable."
     )
     bits: int | None = _option(
         kinds.whole(1, 32),
         "B",
-        "Bits a coordinate, 1 to 32. Default: 2 for adaptive; for bicc 16, or 4 over its need.",
+        "Bits a coordinate, 1 to 32. Default: 2 for adaptive; 4 for flows; for bicc 16, or 4 over "
+        "its need.",
     )
     budget: int | None = _option(
         kinds.whole(1, 2**53), "BITS", "Bits a coordinate for all links together, each tick."
@@ -170,12 +181,44 @@ class ClockOptions:
     period: float = _option(
         kinds.number(0, 86_400),
         "SECONDS",
-        f"Time from tick to tick. Default: none; in track {TRACK_PERIOD}, except with --series.",
+        f"Time from tick to tick. Default: none; for peers {DEFAULT_PERIOD}; in track "
+        f"{TRACK_PERIOD}, except with --series.",
         unchosen(0.0),
     )
     link_rate: float | str | None = _option(
         kinds.bit_rate, "RATE", "Each node's sending limit, headers included: 9.6kbit, 10mbit."
     )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RadioOptions:
+    """What happens to peers' packets, in the mode gossip."""
+
+    loss: float = _option(
+        kinds.number(0, 0.99), "P", "In gossip: the chance that a receiver misses a packet.", 0.0
+    )
+    loss_burst: float | None = _option(
+        kinds.number(1, 1e6), "N", "In gossip: packets are missed in runs of this mean length."
+    )
+    delay: float = _option(
+        kinds.number(0, 1e4), "PERIODS", "In gossip: each packet is heard up to this late.", 0.0
+    )
+    mtu: int | None = _option(
+        kinds.whole(SMALLEST_MTU, LARGEST_MTU),
+        "BYTES",
+        f"A peer's largest packet, from {SMALLEST_MTU} up. Default: 1,200; on a serial line 128.",
+    )
+
+    def _check_radio(self) -> None:
+        if self.loss_burst is None:
+            return
+        if not self.loss:
+            raise InputError("--loss-burst groups the losses of --loss. Give that too.")
+        if self.loss_burst < (least := shortest_burst(self.loss)) - 1e-12:
+            raise InputError(
+                f"--loss-burst {self.loss_burst:g} is too short for --loss {self.loss:g}: losing "
+                f"that much takes runs of at least {least:.4g}."
+            )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -195,10 +238,11 @@ class PrivacyOptions:
         kinds.whole(1, 100_000), "N", "In simulate, score eavesdroppers over N sets of drops.", 1
     )
     guard: str = _option(
-        kinds.one_of(GUARDS),
+        kinds.one_of((*GUARDS, SEAL)),
         "G",
-        "none; mask, against listeners that lose frames; or curve, against any outside listener.",
-        "none",
+        "none; mask, against listeners that lose frames; or curve, against any outside listener. "
+        "Peers have seal, their default, and none.",
+        unchosen("none"),
     )
     mask_gamma: float = _option(
         kinds.number(1e-6, 0.999999),

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from protcon_core.errors import InputError
+from protcon_core.gossip.options import RULE_NAMES
 from protcon_core.limits import MAX_MAGNITUDE
 from protcon_core.protocols import PROTOCOLS
 
@@ -105,7 +106,8 @@ def protocol(value: Any) -> Any:
         return value
     if not isinstance(value, str | os.PathLike) or not (given := text(value).strip()):
         raise ValueError("a name, FILE.py:Class or a class")
-    return given.lower() if given.lower() in PROTOCOLS else given
+    is_ours = given.lower() in PROTOCOLS or given.lower() in RULE_NAMES
+    return given.lower() if is_ours else given
 
 
 def settings(value: Any) -> dict[str, Any]:

@@ -11,8 +11,8 @@ from protcon.inputs.source import Hints, InputSource
 from protcon.scenarios import kinds
 from protcon_core.errors import InputError
 
-FORMAT = 2
-"""Format 2 adds options, and reads all of format 1 as it stands."""
+FORMAT = 3
+"""Each format adds options, and reads all earlier ones as they stand. Format 3 adds peers."""
 MAX_SCENARIO_CHARACTERS = 2 * 2**20
 RIVALS = (
     ("graph", "positions", "matrix"),
@@ -70,7 +70,7 @@ def _read(path: Path, encoding: str | None, kind_of: Mapping[str, kinds.Kind]) -
     if not table:
         raise InputError(f'{path} sets no option. Write one a line, as in graph = "ring:8".')
     version = table.pop("format", FORMAT)
-    if str(version).removesuffix(".0") not in ("1", "2"):
+    if str(version).removesuffix(".0") not in ("1", "2", "3"):
         raise InputError(
             f"{path} has format {version!r}, and this protcon reads up to {FORMAT}. Upgrade it."
         )

@@ -2,15 +2,20 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from protcon.scenarios.experiment import Experiment
 from protcon.scenarios.files import write_scenario
+from protcon.scenarios.setting import Setting
 from protcon_core.arrays import Floats
 from protcon_core.compatibility import newer_feature
+from protcon_core.gossip.options import GOSSIP
 from protcon_core.graph import Graph, natural_key
+
+if TYPE_CHECKING:
+    from protcon.gossip.experiment import GossipExperiment
 
 SCENARIO, GRAPH, VALUES = "scenario.toml", "graph.json", "values.npy"
 SERIES, EVENTS, COUNTS = "series.npy", "events.json", "counts.npy"
@@ -18,12 +23,10 @@ SERIES, EVENTS, COUNTS = "series.npy", "events.json", "counts.npy"
 
 def save_scenario(folder: Path, experiment: Experiment, values: Floats | None) -> None:
     """scenario.toml and graph.json; and what only a whole run has, unless `values` is None."""
-    plan, policy, agents = experiment.plan, experiment.policy, experiment.graph.agents
+    plan, policy = experiment.plan, experiment.policy
     choices, parameters = plan.choices, plan.parameters
-    (folder / GRAPH).write_text(json.dumps(_node_link(experiment.graph)) + "\n", encoding="utf-8")
     options: dict[str, Any] = {
-        "graph": GRAPH,
-        "order": None if list(agents) == sorted(agents, key=natural_key) else agents,
+        **_save_graph(folder, experiment.graph),
         **vars(choices),
         "range": [choices.lo, choices.hi],
         "dim": parameters.dim,
@@ -51,12 +54,37 @@ def save_scenario(folder: Path, experiment: Experiment, values: Floats | None) -
             options |= {"bits": bits, "budget": None, "overhead": None}
     if values is not None:
         options |= _save_inputs(folder, experiment, values)
+    if values is not None and (drops := experiment.drops):
+        trials = experiment.scenario.trials
+        options |= {"trials": trials, "burst": drops.burst, "intercept": drops.gamma}
     write_scenario(folder / SCENARIO, options)
 
 
-def _save_inputs(folder: Path, experiment: Experiment, values: Floats) -> dict[str, Any]:
+def save_gossip_scenario(folder: Path, experiment: "GossipExperiment", values: Floats) -> None:
+    scenario = experiment.scenario
+    as_given = ("seed", "ticks", "max_ticks", "loss", "loss_burst", "delay")
+    options = {
+        **_save_graph(folder, experiment.graph),
+        "mode": GOSSIP,
+        **experiment.choices.options(),
+        "settings": dict(experiment.choices.settings) or None,
+        "mtu": experiment.mtu,
+        **{name: getattr(scenario, name) for name in as_given},
+        **_save_inputs(folder, experiment, values),
+    }
+    write_scenario(folder / SCENARIO, options)
+
+
+def _save_graph(folder: Path, graph: Graph) -> dict[str, Any]:
+    (folder / GRAPH).write_text(json.dumps(_node_link(graph)) + "\n", encoding="utf-8")
+    is_in_usual_order = list(graph.agents) == sorted(graph.agents, key=natural_key)
+    return {"graph": GRAPH, "order": None if is_in_usual_order else graph.agents}
+
+
+def _save_inputs(folder: Path, experiment: Setting, values: Floats) -> dict[str, Any]:
     """A blind run's values and counts are named and not saved: they are for no record."""
-    scenario, drops, is_open = experiment.scenario, experiment.drops, not experiment.policy.blind
+    scenario = experiment.scenario
+    is_open = not scenario.blind
     options: dict[str, Any] = {"values": VALUES, "ids": False, "layout": "rows"}
     if is_open:
         np.save(folder / VALUES, values)
@@ -74,8 +102,6 @@ def _save_inputs(folder: Path, experiment: Experiment, values: Floats) -> dict[s
         ]
         (folder / EVENTS).write_text(json.dumps(rows) + "\n", encoding="utf-8")
         options["events"] = EVENTS
-    if drops:
-        options |= {"trials": scenario.trials, "burst": drops.burst, "intercept": drops.gamma}
     return options
 
 

@@ -13,18 +13,30 @@ from protcon.scenarios.groups import (
     NetworkOptions,
     PrivacyOptions,
     ProtocolOptions,
+    RadioOptions,
     ReadingOptions,
     RecordOptions,
     ValueOptions,
 )
 from protcon.scenarios.options import RIVALS, overridden
 from protcon_core.errors import InputError
+from protcon_core.gossip.options import DEFAULT_PERIOD, GOSSIP, RULE_NAMES, SEAL
 from protcon_core.membership.least_members import LEAST_BLIND_MEMBERS
 from protcon_core.modes import mode_named
 from protcon_core.protocols import PROTOCOLS, require_mode
 
 LEADING_OPTIONS = frozenset({"series", "mode", "blind", "quorum", "events", "round_timeout"})
 """The options that other options' defaults follow; see `Scenario._settle_defaults`."""
+_NOT_FOR_PEERS = {
+    ("matrix", "weights"): "peers weigh their links themselves. Give a --graph",
+    ("counts",): "every peer counts alike",
+    ("budget", "overhead", "force"): "give peers --bits, or a --link-rate",
+    ("window", "quorum", "round_timeout", "timeout", "min_agents"): "peers wait for nobody",
+    ("intercept", "burst", "trials"): "listen to peers with protcon-eavesdropper --link",
+    ("mask_gamma", "mask_risk"): "peers seal their packets, and need no mask",
+    ("blind", "partners", "coalition"): "a peer's neighbours learn its readings",
+}
+"""The options that need a coordinator, and why."""
 
 
 class _Itself:
@@ -41,6 +53,7 @@ class Scenario(
     ReadingOptions,
     MemberOptions,
     PrivacyOptions,
+    RadioOptions,
     ClockOptions,
     ProtocolOptions,
     ValueOptions,
@@ -62,8 +75,14 @@ class Scenario(
             object.__setattr__(self, spec.name, value)
         self._require_no_rivals()
         self._check_network()
-        self._settle_defaults()
-        self._require_a_fitting_mode()
+        if self.is_gossip:
+            self._settle_peers_defaults()
+            self._require_only_peers_options()
+        else:
+            self._settle_defaults()
+            self._require_no_peers_options()
+            self._require_a_fitting_mode()
+        self._check_radio()
         self._check_values()
         self._check_privacy()
         self._require_fitting_changes()
@@ -74,12 +93,21 @@ class Scenario(
         return cls(**overridden(path, overrides, fields(cls)))
 
     @property
+    def is_gossip(self) -> bool:
+        """Whether the agents are peers, with no coordinator."""
+        return self.mode == GOSSIP
+
+    @property
+    def names_a_graph(self) -> bool:
+        return any(given is not None for given in (self.graph, self.positions, self.matrix))
+
+    @property
     def _members_may_change(self) -> bool:
         return self.quorum is not None or self.events is not None
 
     def _require_no_rivals(self) -> None:
         for rivals in RIVALS:
-            given = [f"--{n.replace('_', '-')}" for n in rivals if getattr(self, n) is not None]
+            given = [_flag(n) for n in rivals if getattr(self, n) is not None]
             if len(given) > 1:
                 raise InputError(f"{' and '.join(given)} cannot go together. Give one of them.")
 
@@ -96,6 +124,39 @@ class Scenario(
             self._settle("period", TRACK_PERIOD)
         if self.blind:
             self._settle("min_agents", LEAST_BLIND_MEMBERS)
+
+    def _settle_peers_defaults(self) -> None:
+        self._settle("protocol", RULE_NAMES[0])
+        self._settle("guard", SEAL)
+        self._settle("period", DEFAULT_PERIOD)
+        self._settle("on_loss", "continue")
+
+    def _is_given(self, name: str) -> bool:
+        """Whether an option asks for anything but its default."""
+        value, default = getattr(self, name), getattr(Scenario, name)
+        if is_unchosen(default):
+            return not is_unchosen(value)
+        return value is not None if default is None else bool(value != default)
+
+    def _require_only_peers_options(self) -> None:
+        for names, why in _NOT_FOR_PEERS.items():
+            for name in filter(self._is_given, names):
+                asks_for_nobody = name == "intercept" and self.intercept == 0
+                if not asks_for_nobody:
+                    raise InputError(f"{_flag(name)} cannot go with --mode gossip: {why}.")
+        if self.on_loss == "fail":
+            raise InputError("peers go on when one is lost, so leave out --on-loss fail.")
+
+    def _require_no_peers_options(self) -> None:
+        given = [_flag(spec.name) for spec in fields(RadioOptions) if self._is_given(spec.name)]
+        if self.protocol in RULE_NAMES:
+            given.append(f"--protocol {self.protocol}")
+        if self.guard == SEAL:
+            given.append(f"--guard {SEAL}")
+        if given:
+            raise InputError(
+                f"{given[0]} is for peers with no coordinator. Give --mode gossip too."
+            )
 
     def _settle(self, name: str, default: str | float) -> None:
         if is_unchosen(getattr(self, name)):
@@ -129,6 +190,10 @@ class Scenario(
                 "--coalition examines one round of agree, so it cannot go with --events, "
                 "--series or another --mode. It would read every stream: see the threat model."
             )
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def options_of(scenario: Scenario) -> dict[str, Any]:

@@ -72,7 +72,9 @@ def _of_matrix(scenario: Scenario, hints: Hints, notes: list[str]) -> tuple[Grap
 def _source(scenario: Scenario, hints: Hints, notes: list[str], connected: bool) -> Graph:
     if scenario.positions is not None:
         return _within_radius(scenario, hints, notes, connected and not scenario.largest_component)
-    source = "paper" if scenario.graph is None else scenario.graph
+    # The paper's ring carries only one way, and peers' links must carry both.
+    usual = "ring:25" if scenario.is_gossip else "paper"
+    source = usual if scenario.graph is None else scenario.graph
     weighted = scenario.weights == "file"
     if isinstance(source, str):
         misspelt = re.fullmatch(r"[\w-]+(:[\dx.]+)+", source) and not Path(source).exists()

@@ -25,8 +25,6 @@ LABELS = range(1, EVERYONE)
 LIFE_PREFIX_BYTES = 3
 FORM_BYTES = 4
 LONGEST_NAME = 127
-SMALLEST_MTU = 51
-LARGEST_MTU = 65_507
 PACE_NOTICE_BYTES = 2
 SHORTEST_PACE = 0.001
 PACES_AN_OCTAVE = 4
@@ -144,14 +142,12 @@ def read_body(data: bytes) -> PacketBody:
     body = PacketBody()
     at = 0
     while at < len(data):
-        if data[at] >= RUN:
-            at = _read_run(data, at, body.letters)
-        else:
-            at = _read_notice(data, at, body)
+        read = _read_run if data[at] >= RUN else _read_notice
+        at = read(data, at, body)
     return body
 
 
-def _read_run(data: bytes, at: int, letters: list[Letter]) -> int:
+def _read_run(data: bytes, at: int, body: PacketBody) -> int:
     """A run ends with the body, or at `NO_LABEL`."""
     size = data[at] - RUN
     at += 1
@@ -162,7 +158,7 @@ def _read_run(data: bytes, at: int, letters: list[Letter]) -> int:
     while at < end and (label := data[at]) != NO_LABEL:
         start = at + 1
         at = start + size
-        letters.append((label, data[start:at]))
+        body.letters.append((label, data[start:at]))
     if at > end:
         raise WireError("a letter is cut short")
     return at + 1

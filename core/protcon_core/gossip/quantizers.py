@@ -12,16 +12,18 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from protcon_core import packing
-from protcon_core.arrays import Floats, Integers
+from protcon_core.arrays import Floats
 from protcon_core.errors import WireError
 from protcon_core.gossip.rule import LARGEST_NUMBER
 from protcon_core.parameters import FLOAT_BITS
 from protcon_core.protocols.base import Value
 
-LARGEST_SHIFT = 124
-UNCHANGED, OWN_SHIFTS, WHOLE = 125, 126, 127
-"""Stand in place of a shift: no change; a shift for each coordinate follows; two floats follow."""
-LARGEST_OWN_SHIFT = 255
+LARGEST_SHIFT = 125
+UNCHANGED, WHOLE = 126, 127
+"""Stand in place of a shift: nothing has changed, or whole floats follow."""
+SHARED_SHIFTS, OWN_SHIFTS = 0, 1
+"""The same in a block: a shift follows for all estimates and one for all flows, or one for each."""
+LARGEST_BLOCK_SHIFT = 255
 SMALLEST_EXPONENT = -1022
 """A smaller cell would be denormal, and its products no longer exact."""
 FEW = 16
@@ -90,7 +92,9 @@ class ScalarQuantizer:
         half = self._half
         estimate_index = int((estimate - old_estimate) / cell)
         sent_estimate = old_estimate + estimate_index * cell
-        flow += weight * (estimate - sent_estimate)
+        if estimate_index:
+            # Otherwise the flow's part could keep the shared cell too large for the estimate's.
+            flow += weight * (estimate - sent_estimate)
         flow_index = min(max(round((flow - old_flow) / cell), -half), half - 1)
         word = (estimate_index + half) << self._bits | flow_index + half
         data = (word << self._spare_bits).to_bytes(self._size)
@@ -99,7 +103,7 @@ class ScalarQuantizer:
     def size(self, shift: int) -> int:
         if shift <= LARGEST_SHIFT:
             return self._size
-        return {UNCHANGED: 0, OWN_SHIFTS: 1 + self._size, WHOLE: _TWO_FLOATS.size}[shift]
+        return _TWO_FLOATS.size if shift == WHOLE else 0
 
     def read(self, base: Pair, shift: int, data: bytes) -> Pair:
         if shift == UNCHANGED:
@@ -107,9 +111,6 @@ class ScalarQuantizer:
         if shift == WHOLE:
             estimate, flow = _TWO_FLOATS.unpack(data)
         else:
-            if shift == OWN_SHIFTS:
-                shift = data[0]
-                data = data[1:]
             cell = math.ldexp(1.0, _exponent_of(base) - shift)
             half = self._half
             estimate_code, flow_code = divmod(int.from_bytes(data) >> self._spare_bits, 2 * half)
@@ -126,14 +127,17 @@ def _exponent_of(pair: Pair) -> int:
 
 
 class BlockQuantizer:
-    """For an array. All the estimates' indices come first, and then the flows'."""
+    """For an array. Estimates and flows have separate shifts, and the estimates' come first."""
 
     def __init__(self, bits: int, count: int) -> None:
         self.zero: Pair = (np.zeros(count), np.zeros(count))
         self._bits = bits
         self._count = count
         self._half = 2.0 ** (bits - 1)
-        self._size = (2 * bits * count + 7) // 8
+        self._sizes = {UNCHANGED: 0, WHOLE: 16 * count}
+        if bits != FLOAT_BITS:
+            indices = (2 * bits * count + 7) // 8
+            self._sizes |= {SHARED_SHIFTS: 2 + indices, OWN_SHIFTS: 2 * count + indices}
 
     def write_whole(self, pair: Pair) -> Written:
         return WHOLE, np.concatenate(pair).astype("<f8", copy=False).tobytes(), pair
@@ -142,73 +146,66 @@ class BlockQuantizer:
         old_estimate, old_flow = base
         estimate, flow = pair
         step = estimate - old_estimate
-        changes = np.maximum(abs(step), abs(flow - old_flow))
-        largest = float(changes.max())
-        if not largest:
+        if not step.any() and np.array_equal(flow, old_flow):
             return UNCHANGED, b"", base
-        if self._count <= FEW or not number % OWN_SHIFTS_EVERY:
-            scale = self._own_shifts(base, changes)
-        else:
-            scale = self._shared_shift(base, largest)
-        if scale is None or self._bits == FLOAT_BITS:
+        if self._bits == FLOAT_BITS:
             return self.write_whole(pair)
-        shift, shifts, cell = scale
+        has_own_shifts = self._count <= FEW or not number % OWN_SHIFTS_EVERY
+        form = OWN_SHIFTS if has_own_shifts else SHARED_SHIFTS
+        old_exponents = _exponents_of(base, form)
+        if not (estimate_scale := self._scale(step, old_exponents, form)):
+            return self.write_whole(pair)
+        estimate_shifts, cell = estimate_scale
         estimate_indices = np.trunc(step / cell)
         sent_estimate = old_estimate + estimate_indices * cell
-        flow = flow + weight * (estimate - sent_estimate)
-        flow_indices = np.rint((flow - old_flow) / cell)
-        np.clip(flow_indices, -self._half, self._half - 1, out=flow_indices)
+        step = flow + weight * (estimate - sent_estimate) - old_flow
+        if not (flow_scale := self._scale(step, old_exponents, form)):
+            return self.write_whole(pair)
+        flow_shifts, cell = flow_scale
+        flow_indices = np.minimum(np.rint(step / cell), self._half - 1)
         codes = np.concatenate((estimate_indices, flow_indices)) + self._half
-        data = shifts + packing.pack(codes.astype(packing.index_type(self._bits)), self._bits)
-        return shift, data, (sent_estimate, old_flow + flow_indices * cell)
+        indices = packing.pack(codes.astype(packing.index_type(self._bits)), self._bits)
+        sent_flow = old_flow + flow_indices * cell
+        return form, estimate_shifts + flow_shifts + indices, (sent_estimate, sent_flow)
 
     def size(self, shift: int) -> int:
-        if shift <= LARGEST_SHIFT:
-            return self._size
-        return {UNCHANGED: 0, OWN_SHIFTS: self._count + self._size, WHOLE: 16 * self._count}[shift]
+        if shift not in self._sizes:
+            raise WireError("a letter has a form that its sender cannot write")
+        return self._sizes[shift]
 
     def read(self, base: Pair, shift: int, data: bytes) -> Pair:
-        count = self._count
         if shift == UNCHANGED:
             return base
         if shift == WHOLE:
-            numbers = np.frombuffer(data, "<f8").reshape(2, count)
-        elif self._bits == FLOAT_BITS:
-            raise WireError("a sender of whole floats has sent indices")
+            numbers = np.frombuffer(data, "<f8").reshape(2, -1)
         else:
-            cell: Value
-            if shift == OWN_SHIFTS:
-                cell = np.ldexp(1.0, _exponents_of(base) - np.frombuffer(data, np.uint8, count))
-                data = data[count:]
-            else:
-                cell = math.ldexp(1.0, _largest_exponent_of(base) - shift)
-            codes = packing.unpack(data, self._bits, 2 * count).reshape(2, count)
-            numbers = (codes - self._half) * cell + base
+            shifts = np.frombuffer(data, np.uint8, 2 * self._count if shift == OWN_SHIFTS else 2)
+            cells = np.ldexp(
+                1.0, _exponents_of(base, shift) - shifts.astype(np.int32).reshape(2, -1)
+            )
+            codes = packing.unpack(data[len(shifts) :], self._bits, 2 * self._count)
+            numbers = (codes.reshape(2, -1) - self._half) * cells + base
         if not abs(numbers).max() <= LARGEST_NUMBER:
             raise WireError("a letter holds a number that is too large, or none")
         return numbers[0], numbers[1]
 
-    def _shared_shift(self, base: Pair, largest_change: float) -> tuple[int, bytes, Value] | None:
-        exponent = math.frexp(largest_change)[1] - self._bits + 1
-        shift = _largest_exponent_of(base) - exponent
-        if 0 <= shift <= LARGEST_SHIFT and exponent >= SMALLEST_EXPONENT:
-            return shift, b"", math.ldexp(1.0, exponent)
-        return None
-
-    def _own_shifts(self, base: Pair, changes: Floats) -> tuple[int, bytes, Value] | None:
-        old = _exponents_of(base)
-        exponents = np.where(changes, np.frexp(changes)[1] - self._bits + 1, old - LARGEST_SHIFT)
-        shifts = old - exponents
-        fits = shifts.min() >= 0 and shifts.max() <= LARGEST_OWN_SHIFT
+    def _scale(self, step: Floats, old_exponents: Value, form: int) -> tuple[bytes, Value] | None:
+        """The shifts and the cells for these changes. None if no shift would do."""
+        if form == SHARED_SHIFTS:
+            largest = abs(step).max()
+            exponent = math.frexp(largest)[1] - self._bits + 1 if largest else old_exponents
+            shift = old_exponents - exponent
+            fits = 0 <= shift <= LARGEST_BLOCK_SHIFT and exponent >= SMALLEST_EXPONENT
+            return (shift.to_bytes(), math.ldexp(1.0, exponent)) if fits else None
+        exponents = np.where(step, np.frexp(step)[1] - self._bits + 1, old_exponents)
+        shifts = old_exponents - exponents
+        fits = shifts.min() >= 0 and shifts.max() <= LARGEST_BLOCK_SHIFT
         if fits and exponents.min() >= SMALLEST_EXPONENT:
-            return OWN_SHIFTS, shifts.astype(np.uint8).tobytes(), np.ldexp(1.0, exponents)
+            return shifts.astype(np.uint8).tobytes(), np.ldexp(1.0, exponents)
         return None
 
 
-def _exponents_of(pair: Pair) -> Integers:
-    exponents: Integers = np.frexp(np.maximum(abs(pair[0]), abs(pair[1])))[1]
-    return exponents
-
-
-def _largest_exponent_of(pair: Pair) -> int:
-    return math.frexp(np.maximum(abs(pair[0]), abs(pair[1])).max())[1]
+def _exponents_of(pair: Pair, form: int) -> Value:
+    """`_exponent_of` for each coordinate, or for the whole block."""
+    sizes = np.maximum(abs(pair[0]), abs(pair[1]))
+    return np.frexp(sizes)[1] if form == OWN_SHIFTS else math.frexp(sizes.max())[1]

@@ -184,7 +184,7 @@ class Relay(PeerRule):
         self._keep_time(turn)
         self._advance_stamp()
         self._drop_the_silent()
-        letters = []
+        letters: list[bytes] = []
         for life, start in rota.take(self._rows_a_turn):
             is_name_due = start == 0 and rota.usual[life, start] % NAME_EVERY in (1, 2)
             letters += self._rows_of(life, start, rota.part_size, with_name=is_name_due)

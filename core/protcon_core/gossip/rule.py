@@ -6,10 +6,8 @@ from dataclasses import dataclass, field
 from typing import ClassVar, TypeAlias
 
 from protcon_core.arrays import Floats
+from protcon_core.gossip.options import DEFAULT_BITS, DEFAULT_TOLERANCE
 
-DEFAULT_BITS = 4
-FEWEST_BITS = 2
-DEFAULT_TOLERANCE = 1e-6
 LARGEST_NUMBER = 1e150
 """No honest peer sends more, and sums of such numbers stay finite."""
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 from protcon_core.errors import InputError
 from protcon_core.gossip.flows import Flows
+from protcon_core.gossip.options import DEFAULT_BITS, FEWEST_BITS
 from protcon_core.gossip.relay import Relay
-from protcon_core.gossip.rule import DEFAULT_BITS, FEWEST_BITS, PeerRule
+from protcon_core.gossip.rule import PeerRule
 from protcon_core.parameters import FLOAT_BITS
 
 PEER_RULES: dict[str, type[PeerRule]] = {rule.name: rule for rule in (Flows, Relay)}

@@ -34,7 +34,7 @@ class KeyPair:
 
 @dataclass(frozen=True)
 class Token:
-    """The one secret that the coordinator and its nodes share."""
+    """The one secret that a coordinator and its nodes share, or a group of peers."""
 
     text: bytes = field(repr=False)
 
@@ -50,14 +50,14 @@ class Token:
         except OSError as error:
             raise InputError(
                 f"cannot read the token file {path}: {error.strerror}. "
-                "Copy the file that protcon-coordinator made."
+                "Copy the file that protcon-coordinator, or the first peer, made."
             ) from error
         # Pasting into an editor adds line ends, a byte-order mark or UTF-16's zeros.
         text = bytes(byte for byte in raw if 0x20 < byte < 0x7F)
         if len(text) < _SHORTEST_TOKEN or len(raw) > _LONGEST_TOKEN:
             raise InputError(
                 f"{path} is not a token: a token has {_SHORTEST_TOKEN} to {_LONGEST_TOKEN} "
-                "characters. Copy the file that protcon-coordinator made."
+                "characters. Copy the file that protcon-coordinator, or the first peer, made."
             )
         return cls(text)
 

@@ -31,7 +31,7 @@ class Averager:
         self.rule = self._new_rule()
 
     def _new_rule(self) -> PeerRule:
-        setup = self._setup
+        name, choices = self._setup.name, self._setup.choices
         life = self._draw.randbytes(LIFE_BYTES)
-        terms = RuleSetup(setup.name, life, setup.bits, setup.tolerance, setup.settings)
-        return setup.rule(terms, self._reading)
+        terms = RuleSetup(name, life, choices.bits, choices.tolerance, choices.settings)
+        return choices.rule(terms, self._reading)

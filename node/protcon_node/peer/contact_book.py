@@ -30,7 +30,7 @@ from protcon_node.peer.contacts import (
     name_of,
 )
 from protcon_node.peer.diagnosis import Diagnosis, misfit_in_words
-from protcon_node.peer.patience import ASK_AFTER, DOUBT_AFTER, Patience
+from protcon_node.peer.patience import ASK_AFTER, DOUBT_AFTER, QUIET_SILENCE, Patience
 
 MOST_NEIGHBOURS = 200
 """On one medium. It leaves labels for those that are resting."""
@@ -55,7 +55,7 @@ class ContactBook:
         self.counter = 0
         """That of this peer's next packet. Its station keeps it up."""
         self.eager_turns = EAGER_TURNS
-        self.is_missing_anybody = False
+        self.is_asking = False
         self._life_prefix = life[:LIFE_PREFIX_BYTES]
         self._introduction = introduction
         self._averager = averager
@@ -72,7 +72,7 @@ class ContactBook:
     def is_in_doubt(self) -> bool:
         """Whether a link is being made, or a neighbour is so late that it may have gone."""
         is_linking = self.eager_turns and self.names(HEARD, LINKED)
-        return bool(is_linking) or any(self._silence(c) > DOUBT_AFTER for c in self.linked.values())
+        return bool(is_linking) or any(c.asked > DOUBT_AFTER for c in self.linked.values())
 
     # ---- What is heard ----
 
@@ -103,7 +103,7 @@ class ContactBook:
         is_fresh = contact.opened <= greeting.echo < self.counter
         return is_fresh and greeting.life_prefix == self._life_prefix
 
-    def on_greeting(self, contact: Contact, greeting: Greeting, counter: int) -> None:
+    def on_greeting(self, contact: Contact, greeting: Greeting, counter: int, now: float) -> None:
         """One that is for this peer, and of its generation."""
         if counter <= contact.greeted_at or contact.state in (MISFIT, DEPARTED):
             return
@@ -116,8 +116,9 @@ class ContactBook:
         is_answer = contact.label != NO_LABEL and greeting.your_label == contact.label
         if contact.state is HEARD and is_answer and contact.neighbour:
             self._link(contact, contact.neighbour, counter)
+            contact.answered_at = now
 
-    def on_letter(self, contact: Contact, counter: int) -> bool:
+    def on_letter(self, contact: Contact, counter: int, now: float) -> bool:
         """For a letter that bears the label of this peer. False if it must not be read."""
         if counter < contact.linked_at:
             return False
@@ -127,9 +128,11 @@ class ContactBook:
             return False
         if counter > contact.addressed_at:
             contact.addressed_at = counter
-        if contact.unanswered > 1:
-            self._patience.note_answer(self._silence(contact))
+        if contact.asked:
+            self._patience.note_answer(ASK_AFTER + contact.asked)
+            contact.asked = 0.0
         contact.unanswered = 0
+        contact.answered_at = now
         if contact.state is LINKED:
             contact.enter(CONFIRMED)
         return True
@@ -143,32 +146,32 @@ class ContactBook:
 
     # ---- Each turn ----
 
-    def begin_turn(self, pace: float) -> None:
+    def begin_turn(self, pace: float, now: float, *, is_quiet: bool) -> None:
         """Count one more turn against everyone, and give up on those who have been silent."""
         self._pace = pace_seconds(pace_code(pace))
         self.eager_turns = max(0, self.eager_turns - 1)
         patience = self._patience.next_turn()
         for contact in list(self.contacts.values()):
             contact.unanswered += 1
-            if contact.unanswered < ASK_AFTER:
+            if contact.unanswered <= ASK_AFTER:
                 continue
+            their_pace = contact.neighbour.pace if contact.neighbour else self._pace
+            share_of_turn = min(1.0, self._pace / their_pace)
             if not contact.is_linked:
-                if self._silence(contact) > STRANGER_TURNS:
+                if contact.unanswered * share_of_turn > STRANGER_TURNS:
                     self._forget(contact)
-            elif self._silence(contact) > patience:
+            elif contact.asked > patience:
                 self._lose(contact)
+            elif contact.asked or self._is_overdue(contact, their_pace, now, is_quiet=is_quiet):
+                contact.asked += share_of_turn
 
     def notices(self, *, with_introduction: bool) -> list[bytes]:
         """An introduction also goes with any greeting, and whenever this peer is alone."""
         greetings = list(self._greetings())
         if with_introduction or greetings or not self.linked or self._has_new_misfit():
             greetings.insert(0, self._introduction.encode())
-        asks = [
-            bytes([ASK, contact.label])
-            for contact in self.linked.values()
-            if contact.unanswered > ASK_AFTER and self._silence(contact) > ASK_AFTER
-        ]
-        self.is_missing_anybody = bool(asks)
+        asks = [bytes([ASK, contact.label]) for contact in self.linked.values() if contact.asked]
+        self.is_asking = bool(asks)
         return greetings + asks
 
     def begin_all_links_again(self) -> None:
@@ -207,16 +210,18 @@ class ContactBook:
         """It should learn why it is left out, too."""
         return bool(self.eager_turns and self.names(MISFIT))
 
-    def _silence(self, contact: Contact) -> float:
-        """In turns of whichever of the two is slower."""
-        their_pace = contact.neighbour.pace if contact.neighbour else self._pace
-        return contact.unanswered * min(1.0, self._pace / their_pace)
+    def _is_overdue(
+        self, contact: Contact, their_pace: float, now: float, *, is_quiet: bool
+    ) -> bool:
+        turns = QUIET_SILENCE if is_quiet else ASK_AFTER
+        return now - contact.answered_at > turns * max(self._pace, their_pace)
 
     def _link(self, contact: Contact, neighbour: Neighbour, counter: int) -> None:
         if len(self.linked) >= MOST_NEIGHBOURS:
             self._labels.give_back(contact, self.counter)
             return
         contact.enter(LINKED)
+        contact.asked = 0.0
         contact.linked_at = counter
         contact.addressed_at = counter
         contact.unanswered = 0

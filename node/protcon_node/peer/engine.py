@@ -10,8 +10,6 @@ from protcon_core.arrays import Floats
 from protcon_core.engine.channels import Channel, Input, Packet
 from protcon_core.engine.interface import Note, Output
 from protcon_core.engine.states import transition
-from protcon_core.errors import InputError
-from protcon_core.words import counted
 from protcon_node.peer.averager import Averager
 from protcon_node.peer.setup import LinkTerms, PeerSetup, PeerTraffic
 from protcon_node.peer.station import Station
@@ -48,14 +46,9 @@ class PeerSnapshot:
     is_settled: bool = False
     traffic: PeerTraffic = field(default_factory=PeerTraffic)
 
-
-def require_coordinates(setup: PeerSetup, dim: int) -> None:
-    if dim > setup.rule.most_coordinates:
-        raise InputError(
-            f"a value of {counted(dim, 'number')} is more than the "
-            f"{setup.rule.most_coordinates:,} that {setup.rule.name} takes. "
-            "For larger ones, use a coordinator."
-        )
+    @property
+    def has_company(self) -> bool:
+        return bool(self.neighbours) or len(self.members or ()) > 1
 
 
 class PeerEngine:
@@ -101,12 +94,12 @@ class PeerEngine:
         rule = self._averager.rule
         books = [station.book for station in self._stations.values()]
         neighbours = sorted(neighbour.name for book in books for neighbour in book.linked)
-        members = rule.members
-        has_company = bool(neighbours) or len(members or ()) > 1
-        is_in_doubt = any(book.is_in_doubt for book in books)
-        is_settled = has_company and not is_in_doubt and rule.is_settled
         traffic = replace(self.traffic)
-        return PeerSnapshot(rule.estimate(), tuple(neighbours), members, is_settled, traffic)
+        snapshot = PeerSnapshot(rule.estimate(), tuple(neighbours), rule.members, False, traffic)
+        is_in_doubt = self.state is not RUNNING or any(book.is_in_doubt for book in books)
+        if snapshot.has_company and not is_in_doubt and rule.is_settled:
+            return replace(snapshot, is_settled=True)
+        return snapshot
 
     def step(self, inputs: Sequence[Input], now: float) -> Output[None, Note]:
         if self.state is RUNNING:
@@ -125,12 +118,12 @@ class PeerEngine:
         deadline = math.inf
         for station in self._stations.values():
             pacer = station.pacer
-            if pacer.is_quiet and station.has_news:
-                pacer.hurry(now)
             if now >= pacer.deadline:
                 station.speak(now)
                 if self._renew_what_is_spent(station, now):
                     return now
+            if pacer.may_hurry and station.is_needed_soon:
+                pacer.hurry(now)
             deadline = min(deadline, pacer.deadline)
         return deadline
 

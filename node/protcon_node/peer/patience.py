@@ -1,13 +1,17 @@
 """How long a peer waits for a silent neighbour.
 
-Forgetting one that is alive disturbs the mean, and keeping a dead one delays it. So patience follows
-the silences that the link's living neighbours have lately come back from.
+Forgetting one that is alive disturbs the mean, and keeping a dead one delays it. So patience
+follows the silences that the link's living neighbours have lately come back from.
 """
+
+from protcon_node.peer.pacing import QUIET_PERIODS
 
 ASK_AFTER = 3
 """Turns without an answer. A neighbour may be quiet, so from then on it is asked to speak."""
-DOUBT_AFTER = 8
-"""From here on the peer does not call itself settled."""
+QUIET_SILENCE = 3 * QUIET_PERIODS
+"""The same in a quiet time, in periods."""
+DOUBT_AFTER = 6
+"""A peer that has asked so often in vain does not call itself settled."""
 LEAST_TURNS = 16
 TURNS_A_GAP = 4
 MOST_TURNS = 160

@@ -1,18 +1,25 @@
 """What a peer is told before it starts, and what it counts."""
 
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from protcon_core.engine.channels import Channel
 from protcon_core.errors import InputError
 from protcon_core.gossip.bodies import FORM_BYTES, LONGEST_NAME, Introduction, body_room
-from protcon_core.gossip.rule import DEFAULT_BITS, DEFAULT_TOLERANCE, PeerRule
+from protcon_core.gossip.flows import Flows
+from protcon_core.gossip.options import (
+    DEFAULT_BITS,
+    DEFAULT_PERIOD,
+    DEFAULT_TOLERANCE,
+    PEER_GUARDS,
+    SEAL,
+    SHORTEST_PERIOD,
+)
+from protcon_core.gossip.rule import PeerRule
+from protcon_core.gossip.rules import checked_bits, checked_settings, rule_named
 from protcon_core.wire.control import Leaf
-
-DEFAULT_PERIOD = 0.1
-SHORTEST_PERIOD = 0.001
-LONGEST_PERIOD = 86_400.0
 
 
 @dataclass(frozen=True)
@@ -30,19 +37,73 @@ class LinkTerms:
 
 
 @dataclass(frozen=True)
+class PeerChoices:
+    """The options that a peer has wherever it runs: by itself, in a cluster or in a simulation."""
+
+    rule: type[PeerRule] = Flows
+    settings: Mapping[str, float] = field(default_factory=dict)
+    bits: int = DEFAULT_BITS
+    guard: str = SEAL
+    period: float = DEFAULT_PERIOD
+    link_rate: float | None = None
+    """The most bits a second that it sends on each link."""
+    tolerance: float = DEFAULT_TOLERANCE
+
+    @classmethod
+    def checked(
+        cls,
+        *,
+        protocol: object,
+        settings: Mapping[str, object],
+        bits: int | None,
+        guard: str,
+        period: float,
+        link_rate: float | None,
+        tolerance: float,
+    ) -> "PeerChoices":
+        """From options that each have the right kind. Refuses those that peers cannot honour."""
+        rule = rule_named(protocol)
+        if guard not in PEER_GUARDS:
+            raise InputError(
+                f"--guard {guard} needs a coordinator. Peers seal their packets with the token "
+                "unless you give --guard none."
+            )
+        if period < SHORTEST_PERIOD:
+            raise InputError(f"--period is {period:g}, but peers need at least {SHORTEST_PERIOD}.")
+        chosen = checked_settings(rule, settings)
+        return cls(rule, chosen, checked_bits(rule, bits), guard, period, link_rate, tolerance)
+
+    @property
+    def is_readable(self) -> bool:
+        return self.guard != SEAL
+
+    def options(self) -> dict[str, Any]:
+        """What `checked` makes these choices from."""
+        return {
+            "protocol": self.rule.name,
+            "settings": dict(self.settings),
+            "bits": self.bits if self.rule.is_quantized else None,
+            "guard": self.guard,
+            "period": self.period,
+            "link_rate": self.link_rate,
+            "tolerance": self.tolerance,
+        }
+
+    def require_coordinates(self, dim: int) -> None:
+        if dim > self.rule.most_coordinates:
+            raise InputError(
+                f"a value of {dim:,} numbers is more than the {self.rule.most_coordinates:,} that "
+                f"{self.rule.name} takes. For larger ones, use a coordinator."
+            )
+
+
+@dataclass(frozen=True)
 class PeerSetup:
     name: str
     """Its id. If that is empty, the others know it by a random number."""
     token: bytes = field(repr=False)
     links: Sequence[LinkTerms]
-    rule: type[PeerRule]
-    period: float = DEFAULT_PERIOD
-    link_rate: float | None = None
-    """The most bits a second that it sends on each link."""
-    bits: int = DEFAULT_BITS
-    tolerance: float = DEFAULT_TOLERANCE
-    settings: Mapping[str, float] = field(default_factory=dict)
-    is_readable: bool = False
+    choices: PeerChoices
 
     def __post_init__(self) -> None:
         for link in self.links:
@@ -60,6 +121,16 @@ class PeerTraffic:
     """The bytes of whole packets, with their headers and tags."""
     wire: int = 0
     """The same with what the links add."""
+
+    @classmethod
+    def total(cls, several: Iterable["PeerTraffic"]) -> "PeerTraffic":
+        total = cls()
+        for one in several:
+            total.packets += one.packets
+            total.payload += one.payload
+            total.frames += one.frames
+            total.wire += one.wire
+        return total
 
 
 def require_name_fits(name: str, mtu: int) -> None:

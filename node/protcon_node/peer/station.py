@@ -54,8 +54,9 @@ class Station:
     ) -> None:
         self.link = link
         self.life = draw.randbytes(LIFE_BYTES)
-        self.pacer = Pacer(setup, link, draw, now)
+        self.pacer = Pacer(setup.choices, link, draw, now)
         self._setup = setup
+        self._choices = setup.choices
         self._averager = averager
         self._output = output
         self._traffic = traffic
@@ -63,7 +64,7 @@ class Station:
         self._seal = Seal(setup.token, self.life)
         self._body_room = body_room(link.mtu)
         self._letter_room = letter_room(link.mtu)
-        self._diagnosis = Diagnosis(link.channel, setup.is_readable, self._say, now)
+        self._diagnosis = Diagnosis(link.channel, setup.choices.is_readable, self._say, now)
         self.book = ContactBook(
             self.life, self._introduction(), averager, self._diagnosis, self._say
         )
@@ -77,9 +78,12 @@ class Station:
 
     @property
     def has_news(self) -> bool:
-        book = self.book
-        is_needed = bool(self._is_asked or book.eager_turns or book.is_missing_anybody)
-        return is_needed or self._averager.rule.has_news
+        return bool(self.book.eager_turns) or self._averager.rule.has_news
+
+    @property
+    def is_needed_soon(self) -> bool:
+        """A question or its answer brings one turn forward, and leaves a quiet peer quiet."""
+        return self._is_asked or self.book.is_asking or self.has_news
 
     # ---- In ----
 
@@ -96,7 +100,7 @@ class Station:
         data = seal.open(packet.data)
         if data is None:
             self._diagnosis.flaws[Flaw.OTHER_TOKEN] += 1
-        elif header.is_readable != self._setup.is_readable:
+        elif header.is_readable != self._choices.is_readable:
             self._diagnosis.flaws[Flaw.OTHER_GUARD] += 1
         else:
             try:
@@ -114,7 +118,7 @@ class Station:
         if body.introduction:
             self.book.on_introduction(contact, body.introduction)
         if body.greetings:
-            self._take_greetings(contact, body, counter)
+            self._take_greetings(contact, body, counter, now)
         if contact.neighbour and contact.introduction and contact.state is not DEPARTED:
             code = contact.introduction.period if body.pace is None else body.pace
             contact.neighbour.pace = pace_seconds(code)
@@ -124,14 +128,14 @@ class Station:
         if body.is_goodbye:
             self.book.on_goodbye(contact)
 
-    def _take_greetings(self, contact: Contact, body: PacketBody, counter: int) -> None:
+    def _take_greetings(self, contact: Contact, body: PacketBody, counter: int, now: float) -> None:
         for greeting in body.greetings:
             if not self.book.is_for_this_peer(contact, greeting):
                 continue
             if greeting.generation > self._averager.generation and contact.neighbour:
                 self._on_generation(greeting.generation)
             if greeting.generation == self._averager.generation:
-                self.book.on_greeting(contact, greeting, counter)
+                self.book.on_greeting(contact, greeting, counter, now)
 
     def _take_letters(
         self, contact: Contact, letters: list[Letter], counter: int, now: float
@@ -140,7 +144,7 @@ class Station:
         rule = self._averager.rule
         for label, letter in letters:
             if label == contact.their_label:
-                is_for_the_rule = contact.is_linked and self.book.on_letter(contact, counter)
+                is_for_the_rule = contact.is_linked and self.book.on_letter(contact, counter, now)
             else:
                 is_for_the_rule = label == EVERYONE and rule.writes_to_everyone
             if is_for_the_rule and letter:
@@ -175,16 +179,16 @@ class Station:
     def _take_turn(self, now: float) -> None:
         book = self.book
         self._turns += 1
-        book.begin_turn(self.pacer.pace)
+        book.begin_turn(self.pacer.pace, now, is_quiet=self.pacer.is_quiet)
         is_reminder_due = (
-            self._setup.rule.writes_to_everyone and not self._turns % INTRODUCTION_TURNS
+            self._choices.rule.writes_to_everyone and not self._turns % INTRODUCTION_TURNS
         )
         notices = book.notices(with_introduction=is_reminder_due)
         letters = self._letters(now)
         self._traffic.payload += sum(len(letter) for _, letter in letters)
         bodies = pack_bodies(notices, letters, self._body_room)
         self.pacer.plan_turn([SEAL_BYTES + len(body) for body in bodies], len(book.contacts))
-        if self.pacer.pace > self._setup.period:
+        if self.pacer.pace > self._choices.period:
             notice = bytes([PACE, pace_code(self.pacer.pace)])
             bodies = [notice + body for body in bodies]
         self.pacer.begin_turn([self._sealed(body) for body in bodies], now, has_news=self.has_news)
@@ -196,7 +200,7 @@ class Station:
             self._diagnosis.note_solitude(deaf, misfits, self.pacer.pace, now)
 
     def _letters(self, now: float) -> list[Letter]:
-        """The rule's. A neighbour to whom it writes nothing gets an empty one, as a sign of life."""
+        """The rule's. A neighbour that it leaves out gets an empty one, as a sign of life."""
         linked = self.book.linked
         turn = Turn(self.link.channel, list(linked), self._letter_room, self.pacer.pace, now)
         letters = [
@@ -213,15 +217,15 @@ class Station:
     def _sealed(self, body: bytes) -> bytes:
         counter = self.book.counter
         self.book.counter += 1
-        return self._seal.close(body, counter, readable=self._setup.is_readable)
+        return self._seal.close(body, counter, readable=self._choices.is_readable)
 
     def _introduction(self) -> Introduction:
         setup, rule = self._setup, self._averager.rule
         return Introduction(
             rule.code,
-            setup.bits,
+            setup.choices.bits,
             rule.part_size(self._letter_room),
-            pace_code(setup.period),
+            pace_code(setup.choices.period),
             rule.dim,
             self._averager.form,
             setup.name.encode(),

@@ -1,0 +1,1 @@
+"""The media on which peers talk: UDP, serial ports, and whatever a user plugs in."""

@@ -1,0 +1,112 @@
+"""How a program uses a peer that has its own thread: readings go in, and snapshots come out."""
+
+import os
+import random
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from protcon_core.arrays import Floats
+from protcon_core.engine.channels import Channel
+from protcon_core.engine.real_time import RealTimeDriver
+from protcon_core.errors import RunError
+from protcon_core.forks import require_same_process
+from protcon_core.links.base import AddressedLink, Link
+from protcon_core.links.transport import LinkTransport
+from protcon_node.peer.engine import GONE, PeerEngine, PeerSnapshot
+from protcon_node.peer.setup import LinkTerms, PeerSetup
+
+
+def link_terms(channel: Channel, link: Link, mtu: int) -> LinkTerms:
+    learns_addresses = isinstance(link, AddressedLink)
+    return LinkTerms(channel, mtu, link.wire_bytes, link.capacity, learns_addresses)
+
+
+class PeerHandle:
+    """Opens the links and keeps the peer going, whatever the program does. Any thread may use it.
+
+    Only the peer's thread touches the engine, in the methods at the end of this class.
+    """
+
+    def __init__(
+        self, setup: PeerSetup, links: Mapping[Channel, Link], say: Callable[[str], None]
+    ) -> None:
+        self._engine = PeerEngine(setup, random.SystemRandom())
+        self._transport = LinkTransport(links, say)
+        self._driver = RealTimeDriver(
+            self._engine, self._transport, lambda _: None, lambda note: say(note.text)
+        )
+        self._pid = os.getpid()
+        self._lock = threading.Lock()
+        self._snapshot = PeerSnapshot()
+        self._reading: Floats | None = None
+        self._form = b""
+        self._is_reading_queued = False
+        self._is_closing = False
+        self._failure: Exception | None = None
+        self._thread = threading.Thread(target=self._work, name="protcon peer", daemon=True)
+        self._thread.start()
+
+    def snapshot(self) -> PeerSnapshot:
+        """The latest. An estimate that has stopped following must not pass for one that does."""
+        require_same_process(self._pid, "Peer")
+        if self._failure:
+            raise RunError(f"the peer has stopped: {self._failure!r}") from self._failure
+        return self._snapshot
+
+    def track(self, reading: Floats, form: bytes) -> PeerSnapshot:
+        """Never waits. Every reading has the first one's size and form."""
+        self.snapshot()
+        with self._lock:
+            if self._is_closing:
+                raise RunError("the peer has left. Call track inside its with block.")
+            if self._reading is not None and np.array_equal(reading, self._reading):
+                return self._snapshot
+            self._reading = reading
+            self._form = form
+            self._snapshot = self._before_reading(self._snapshot)
+            if not self._is_reading_queued:
+                self._is_reading_queued = True
+                self._driver.call_soon(self._pass_reading_on)
+            return self._snapshot
+
+    def close(self) -> None:
+        """Say goodbye, and wait until that has left. A forked child has no part in it to leave."""
+        if os.getpid() != self._pid:
+            return
+        with self._lock:
+            self._is_closing = True
+        self._driver.call_soon(lambda: self._engine.leave(time.monotonic()))
+        self._thread.join()
+
+    def _before_reading(self, snapshot: PeerSnapshot) -> PeerSnapshot:
+        """What holds while the engine has yet to be given the latest reading."""
+        estimate = snapshot.estimate if snapshot.has_company else self._reading
+        return replace(snapshot, estimate=estimate, is_settled=False)
+
+    # ---- In the peer's thread ----
+
+    def _work(self) -> None:
+        try:
+            self._driver.run(self._has_gone)
+        except Exception as error:
+            self._failure = error
+        finally:
+            self._transport.close()
+
+    def _has_gone(self) -> bool:
+        """Called after every step."""
+        snapshot = self._engine.snapshot()
+        with self._lock:
+            self._snapshot = self._before_reading(snapshot) if self._is_reading_queued else snapshot
+        return self._engine.state is GONE
+
+    def _pass_reading_on(self) -> None:
+        with self._lock:
+            self._is_reading_queued = False
+            reading = self._reading
+        assert reading is not None
+        self._engine.track(reading, time.monotonic(), self._form)
