@@ -144,6 +144,8 @@ class Scenario(
                 asks_for_nobody = name == "intercept" and self.intercept == 0
                 if not asks_for_nobody:
                     raise InputError(f"{_flag(name)} cannot go with --mode gossip: {why}.")
+        if self.series is not None and self.max_ticks is not None:
+            raise InputError("--series and --hold set the ticks, so leave out --max-ticks.")
         if self.on_loss == "fail":
             raise InputError("peers go on when one is lost, so leave out --on-loss fail.")
 

@@ -5,6 +5,7 @@ With no clock and no memory, a listener cannot tell a live packet from a replaye
 and within its reach.
 """
 
+import math
 from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -34,7 +35,9 @@ class Stranger:
     last_heard: int
     returned: int
     """The newest probe that it has passed back, or one from before it was first heard."""
-    returned_at: float | None = None
+    returned_at: float = -math.inf
+    proven_from: float = math.inf
+    """The counter of its packet that first did so. Earlier ones may be replays."""
 
 
 class Probes:
@@ -46,20 +49,24 @@ class Probes:
     def note_stranger(self, neighbour: Neighbour, stamp: int) -> None:
         self._strangers.setdefault(neighbour, Stranger(stamp, stamp, stamp)).last_heard = stamp
 
-    def hear(self, neighbour: Neighbour, maker: bytes, stamp: int, now: float) -> None:
+    def hear(
+        self, neighbour: Neighbour, maker: bytes, stamp: int, counter: int, now: float
+    ) -> None:
         if maker == self._life:
             stranger = self._strangers.get(neighbour)
             if stranger and stranger.returned < stamp <= stranger.last_heard:
                 stranger.returned = stamp
                 stranger.returned_at = now
+                stranger.proven_from = min(stranger.proven_from, counter)
         elif maker not in self._others or stamp > self._others[maker].stamp:
             self._others[maker] = PassingProbe(stamp)
             if len(self._others) > MOST_PROBES:
                 self._others.popitem(last=False)
 
-    def has_returned_since(self, neighbour: Neighbour, time: float) -> bool:
+    def vouches_for(self, neighbour: Neighbour, counter: int, since: float) -> bool:
+        """Whether this packet is live, and its sender has passed a probe back since that time."""
         stranger = self._strangers.get(neighbour)
-        return bool(stranger and stranger.returned_at is not None and stranger.returned_at >= time)
+        return bool(stranger and stranger.proven_from <= counter and stranger.returned_at >= since)
 
     def speak(self, link: str, stamp: int, most: int) -> Iterator[tuple[bytes, int]]:
         """The maker and the stamp of each probe that is to be sent now."""

@@ -202,13 +202,13 @@ class Relay(PeerRule):
         if not neighbour.is_linked:
             self._probes.note_stranger(neighbour, self._own.newest)
         if row.start == PROBE:
-            self._probes.hear(neighbour, row.member, row.stamp, now)
-        elif row.member != self.setup.life and self._trusts(neighbour):
+            self._probes.hear(neighbour, row.member, row.stamp, counter, now)
+        elif row.member != self.setup.life and self._trusts(neighbour, counter):
             self._take(row)
 
-    def _trusts(self, neighbour: Neighbour) -> bool:
+    def _trusts(self, neighbour: Neighbour, counter: int) -> bool:
         since = self._now - self._patience
-        return neighbour.is_linked or self._probes.has_returned_since(neighbour, since)
+        return neighbour.is_linked or self._probes.vouches_for(neighbour, counter, since)
 
     def _take(self, row: RelayRow) -> None:
         member = self._members.get(row.member)

@@ -120,8 +120,6 @@ class ContactBook:
 
     def on_letter(self, contact: Contact, counter: int, now: float) -> bool:
         """For a letter that bears the label of this peer. False if it must not be read."""
-        if counter < contact.linked_at:
-            return False
         if counter - contact.addressed_at >= QUARANTINE:
             # The label may have passed to another peer.
             self._lose(contact)

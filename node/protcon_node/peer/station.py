@@ -141,6 +141,9 @@ class Station:
         self, contact: Contact, letters: list[Letter], counter: int, now: float
     ) -> None:
         assert contact.neighbour
+        if counter < contact.linked_at:
+            # It is from before the greeting that proved its sender alive, so it may be a replay.
+            return
         rule = self._averager.rule
         for label, letter in letters:
             if label == contact.their_label:
