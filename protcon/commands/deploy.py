@@ -1,6 +1,7 @@
 """`protcon deploy`."""
 
 import shlex
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,18 @@ import click
 from protcon.commands.common import SETTINGS, printable
 from protcon.commands.display import PlainLines
 from protcon.commands.options import with_scenario
-from protcon.deploy.folder import LAUNCHERS, RANKS, require_options_apply, write_deployment
+from protcon.deploy.folder import (
+    LAUNCHERS,
+    RANKS,
+    require_options_apply,
+    require_site_fits_mode,
+    write_deployment,
+)
 from protcon.deploy.inputs import require_separate_nodes
 from protcon.deploy.kit import DEFAULT_PORT, Site
-from protcon.scenarios.experiment import prepare
+from protcon.deploy.peers import require_real_peers
+from protcon.gossip.experiment import GossipExperiment, prepare_gossip
+from protcon.scenarios.experiment import Experiment, prepare
 from protcon.scenarios.scenario import Scenario
 
 
@@ -29,9 +38,8 @@ from protcon.scenarios.scenario import Scenario
     "--port",
     metavar="PORT",
     type=click.IntRange(1024, 65532),
-    default=DEFAULT_PORT,
-    show_default=True,
-    help="The coordinator's port. Its control port and the nodes' ports follow it.",
+    help="The coordinator's port, which its control port and the nodes' ports follow; or the "
+    f"first peer's. Default: {DEFAULT_PORT}.",
 )
 @click.option(
     "--image",
@@ -41,7 +49,15 @@ from protcon.scenarios.scenario import Scenario
 @click.option(
     "--host",
     metavar="HOST",
-    help="For systemd: the coordinator's machine, as nodes call it. Default: loopback.",
+    help="For systemd: the coordinator's machine, as nodes call it; or each peer's, as in "
+    "sensor-{rank}.lan. Default: loopback.",
+)
+@click.option(
+    "--link",
+    metavar="URL",
+    multiple=True,
+    help="For systemd with --mode gossip: a multicast group or a serial radio that every peer "
+    "opens. The graph then gives only the agents. Repeatable.",
 )
 @click.option(
     "--bin",
@@ -53,24 +69,21 @@ from protcon.scenarios.scenario import Scenario
     "--feed",
     type=click.Path(path_type=Path, readable=False),
     metavar="FILE",
-    help="For --mode track: a shell script that is given a node's rank and prints its readings.",
+    help="For --mode track or gossip: a shell script that is given an agent's rank and prints "
+    "its readings.",
 )
 @with_scenario(without=("intercept", "burst", "trials", "out"))
 def deploy(scenario: Scenario, kind: str, folder: str, feed: Path | None, **options: Any) -> None:
     """Write the files that run a scenario under Compose, Kubernetes, systemd or Slurm."""
-    site, observer = Site(**options), PlainLines()
+    site = Site(**{name: given for name, given in options.items() if given not in (None, ())})
     require_options_apply(kind, site)
-    require_separate_nodes(scenario, "a launcher's files")
-    experiment = prepare(scenario, observer)
+    is_port_given = options["port"] is not None
+    require_site_fits_mode(site, is_gossip=scenario.is_gossip, is_port_given=is_port_given)
+    observer = PlainLines()
+    experiment = _prepare(scenario, observer)
     written, steps = write_deployment(kind, experiment, site, folder, feed)
-    if experiment.policy.mode.streams and not feed:
-        observer.say("note: with no --feed, each agent's reading never changes.")
-    if experiment.given_values is None and not feed:
-        observer.say("note: with no --values, the agents' values are drawn from the range.")
-    if scenario.intercept:
-        observer.say("note: these files start no eavesdroppers; attach protcon-eavesdropper.")
-    if scenario.guard != "curve" and (kind != "systemd" or site.host):
-        observer.say("note: without --guard curve, anyone on the network can read or forge frames.")
+    for note in _notes(experiment, kind, site, is_fed=bool(feed)):
+        observer.say(f"note: {note}")
     agents = len(experiment.graph.agents)
     click.echo(
         printable(
@@ -78,3 +91,31 @@ def deploy(scenario: Scenario, kind: str, folder: str, feed: Path | None, **opti
             f"    cd {shlex.quote(str(written.absolute()))}\n{steps}"
         )
     )
+
+
+def _prepare(scenario: Scenario, observer: PlainLines) -> Experiment | GossipExperiment:
+    if scenario.is_gossip:
+        require_real_peers(scenario)
+        return prepare_gossip(scenario, observer)
+    require_separate_nodes(scenario, "a launcher's files")
+    return prepare(scenario, observer)
+
+
+def _notes(
+    experiment: Experiment | GossipExperiment, kind: str, site: Site, *, is_fed: bool
+) -> Iterator[str]:
+    scenario = experiment.scenario
+    follows_readings = isinstance(experiment, GossipExperiment) or experiment.policy.mode.streams
+    leaves_loopback = kind != "systemd" or site.host or site.link
+    if follows_readings and not is_fed:
+        yield "with no --feed, each agent's reading never changes."
+    if experiment.given_values is None and not is_fed:
+        yield "with no --values, the agents' values are drawn from the range."
+    if scenario.intercept:
+        yield "these files start no eavesdroppers; attach protcon-eavesdropper."
+    if site.link:
+        yield "with --link the graph gives only the agents. The link decides who is in range."
+    if leaves_loopback and scenario.is_gossip and scenario.guard == "none":
+        yield "with --guard none, anyone on the link can read the packets."
+    if leaves_loopback and not scenario.is_gossip and scenario.guard != "curve":
+        yield "without --guard curve, anyone on the network can read or forge frames."

@@ -14,6 +14,7 @@ from protcon.scenarios.experiment import Experiment
 from protcon.scenarios.files import write_scenario
 from protcon.scenarios.saving import SCENARIO, save_scenario
 from protcon.scenarios.scenario import Scenario
+from protcon.scenarios.setting import Setting
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError
 from protcon_core.membership.policy import RunPolicy
@@ -24,16 +25,46 @@ MOST_NUMBERS_AS_TEXT = 100
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """File contents. A node's files are named by its rank, so that no agent's id becomes a path."""
+class Handouts:
+    """The agents' files, with or without a coordinator.
+
+    They are named by rank, so that no agent's id becomes a path.
+    """
 
     agents: int
-    policy: RunPolicy
-    scenario: dict[str, bytes]
     private: dict[str, tuple[bytes, ...]]
     """Each agent's `value` and `count`, where it has one. They go in `values/` and `counts/`."""
     code: dict[str, bytes]
-    """What every node is handed: the user's rule, and the script that feeds it readings."""
+    """What every agent is handed: the user's rule, and the script that feeds it readings."""
+
+    @property
+    def fed(self) -> bool:
+        """Whether the agents read a script's output, in place of a value."""
+        return "value" not in self.private
+
+    def sizes(self) -> dict[str, int]:
+        """The most bytes that one process is handed, by what the user could make smaller."""
+        code = sum(map(len, self.code.values()))
+        largest = max(map(len, self.private.get("value", [b""])))
+        return {"your code": code, "an agent's value": code + largest}
+
+    def write(self, root: Path) -> None:
+        """The private folders keep other users out. Their files must not: a container that has
+        one of them mounted reads it as another user."""
+        if self.code:
+            _write_folder(root / CODE_FOLDER, 0o755, self.code)
+        for name, contents in self.private.items():
+            files = {str(rank): content for rank, content in enumerate(contents)}
+            _write_folder(root / f"{name}s", 0o700, files)
+
+
+@dataclass(frozen=True)
+class Inputs(Handouts):
+    """Those of a run that has a coordinator."""
+
+    policy: RunPolicy
+    scenario: dict[str, bytes]
+    """The coordinator's files."""
     rule: str
     """The rule's name for `--protocol`, with a file as it is called in `code`; or empty."""
     endless: bool
@@ -42,7 +73,9 @@ class Inputs:
     @classmethod
     def of(cls, experiment: Experiment, feed: Path | None = None) -> "Inputs":
         experiment.plan.require_real_network()
-        _require_feed_fits(experiment, feed)
+        if feed and not experiment.policy.mode.streams:
+            raise InputError("--feed gives the readings of a stream. Give --mode track too.")
+        require_one_source(experiment, feed)
         rule, code = rule_files(experiment)
         with tempfile.TemporaryDirectory() as folder:
             save_scenario(Path(folder), experiment, None)
@@ -50,28 +83,20 @@ class Inputs:
                 path = Path(folder, SCENARIO)
                 write_scenario(path, tomllib.loads(path.read_text("utf-8")) | {"protocol": rule})
             scenario = {path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())}
-        private = {} if feed else {"value": tuple(map(_value_file, experiment.values()))}
+        private = {} if feed else own_values(experiment)
         if experiment.counts is not None:
             private["count"] = tuple(b"%d\n" % count for count in experiment.counts)
         agents, shared = len(experiment.graph.agents), code | (feed_files(feed) if feed else {})
         policy = experiment.policy
         endless = policy.mode.streams and policy.open and not experiment.scenario.ticks
-        return cls(agents, policy, scenario | code, private, shared, rule, endless)
+        return cls(agents, private, shared, policy, scenario | code, rule, endless)
 
-    @property
-    def fed(self) -> bool:
-        """Whether the nodes read a script's output, in place of a value."""
-        return "value" not in self.private
+    def sizes(self) -> dict[str, int]:
+        return {"the graph": sum(map(len, self.scenario.values()))} | super().sizes()
 
     def write(self, root: Path) -> None:
-        """The private folders keep other users out. Their files must not: a container that has
-        one of them mounted reads it as another user."""
         _write_folder(root / SCENARIO_FOLDER, 0o755, self.scenario)
-        if self.code:
-            _write_folder(root / CODE_FOLDER, 0o755, self.code)
-        for name, contents in self.private.items():
-            files = {str(rank): content for rank, content in enumerate(contents)}
-            _write_folder(root / f"{name}s", 0o700, files)
+        super().write(root)
 
 
 def require_separate_nodes(scenario: Scenario, where: str) -> None:
@@ -92,11 +117,13 @@ def require_separate_nodes(scenario: Scenario, where: str) -> None:
         )
 
 
-def _require_feed_fits(experiment: Experiment, feed: Path | None) -> None:
-    if feed and not experiment.policy.mode.streams:
-        raise InputError("--feed gives the readings of a stream. Give --mode track too.")
-    if feed and experiment.given_values is not None:
+def require_one_source(setting: Setting, feed: Path | None) -> None:
+    if feed and setting.given_values is not None:
         raise InputError("--feed and --values both give the agents' readings. Give one of them.")
+
+
+def own_values(setting: Setting) -> dict[str, tuple[bytes, ...]]:
+    return {"value": tuple(map(_value_file, setting.values()))}
 
 
 def _value_file(value: Floats) -> bytes:

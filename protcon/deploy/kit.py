@@ -1,14 +1,15 @@
 """What the launchers' writers share: their settings, their output, and the two command lines.
 
-An agent's id never enters a generated manifest, unit or script. A node is given its rank, and
-learns its id from the coordinator.
+A node is given its rank, and learns its id from the coordinator. A peer has nobody to ask, so its
+id is in its command line, which each writer must escape by its launcher's rules.
 """
 
+import json
 import re
 from dataclasses import dataclass
 from importlib.metadata import version
 
-from protcon.deploy.inputs import Inputs
+from protcon.deploy.inputs import Handouts, Inputs
 from protcon.deploy.user_code import STREAM
 from protcon.scenarios.saving import SCENARIO
 from protcon_core.errors import InputError
@@ -20,6 +21,8 @@ JOIN_SECONDS = 600
 that has an end."""
 RANK_VARIABLE = "JOB_COMPLETION_INDEX"
 """One of those that `protcon-node run` takes its rank from."""
+RANK_FIELD = "{rank}"
+"""Stands for each peer's rank in `--host`."""
 TOKEN = "token"
 USER = 10001
 """The user and the group of deploy/Dockerfile."""
@@ -36,19 +39,15 @@ class Site:
     image: str | None = None
     host: str | None = None
     bin: str | None = None
+    link: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         if self.image is not None and not re.fullmatch(r"[A-Za-z0-9][\w./:@-]*", self.image, re.A):
             raise InputError(f"--image {self.image!r} is no image name. Write REPOSITORY:TAG.")
-        if self.host is not None and (
-            not re.fullmatch(
-                r"[A-Za-z0-9][\w.-]*|[0-9A-Fa-f.]*(:[0-9A-Fa-f.]*){2,}", self.host, re.A
-            )
-            or Address(self.host, 0).is_wildcard
-        ):
+        if self.host is not None and not _is_host(self.host.replace(RANK_FIELD, "1")):
             raise InputError(
-                f"--host {self.host!r} is not a host that nodes can call. Give the name or the "
-                "address of the coordinator's machine, with no port."
+                f"--host {self.host!r} is not a host that nodes can call. Give a machine's name "
+                "or its address, with no port."
             )
         if self.bin is not None and not (self.bin.startswith("/") and self.bin.isprintable()):
             raise InputError(f"--bin {self.bin!r} must be a full path, such as /opt/protcon/bin.")
@@ -63,6 +62,11 @@ class Site:
 
     def program(self, name: str) -> str:
         return f"{self.bin.rstrip('/')}/{name}" if self.bin else name
+
+
+def _is_host(text: str) -> bool:
+    name_or_ipv6 = r"[A-Za-z0-9][\w.-]*|[0-9A-Fa-f.]*(:[0-9A-Fa-f.]*){2,}"
+    return bool(re.fullmatch(name_or_ipv6, text, re.A)) and not Address(text, 0).is_wildcard
 
 
 @dataclass(frozen=True)
@@ -99,10 +103,15 @@ def node_arguments(
     ]
 
 
-def own_arguments(inputs: Inputs, own: str, code: str) -> list[str]:
-    """What a node brings to the run. `own` is a path, with {} for `value` or `count`."""
+def reading_arguments(inputs: Handouts, own: str) -> list[str]:
+    """`own` is a path, with {} for `value` or `count`."""
     arguments = [f"--{name}-file={own.replace('{}', name)}" for name in inputs.private]
-    arguments += ["--stream"] * inputs.fed
+    return arguments + ["--stream"] * inputs.fed
+
+
+def own_arguments(inputs: Inputs, own: str, code: str) -> list[str]:
+    """What a node brings to the run."""
+    arguments = reading_arguments(inputs, own)
     if inputs.rule:
         arguments.append(f"--protocol={f'{code}/' * ('.py:' in inputs.rule)}{inputs.rule}")
     if inputs.policy.blind:
@@ -111,8 +120,8 @@ def own_arguments(inputs: Inputs, own: str, code: str) -> list[str]:
     return arguments
 
 
-def feeder(inputs: Inputs, code: str) -> list[str]:
-    """What goes before a node's command, if a script feeds it."""
+def feeder(inputs: Handouts, code: str) -> list[str]:
+    """What goes before an agent's command, if a script feeds it."""
     return ["/bin/bash", f"{code}/{STREAM}"] if inputs.fed else []
 
 
@@ -133,23 +142,17 @@ def container_commands(
     )
 
 
-def require_all_fit(inputs: Inputs, most: int, holder: str) -> None:
+def require_all_fit(inputs: Handouts, most: int, holder: str) -> None:
     """Each process's files."""
-    code = sum(map(len, inputs.code.values()))
-    _require_fit("the graph", sum(map(len, inputs.scenario.values())), most, holder)
-    _require_fit("your code", code, most, holder)
-    largest = max(map(len, inputs.private.get("value", [b""])))
-    _require_fit("an agent's value", code + largest, most, holder)
-
-
-def _require_fit(what: str, size: int, most: int, holder: str) -> None:
-    if size > most:
-        raise InputError(
-            f"{what} takes {size:,} bytes, and {holder} holds {most:,}. Make it smaller, or use "
-            "compose or slurm, which have no such limit."
-        )
+    for what, size in inputs.sizes().items():
+        if size > most:
+            raise InputError(
+                f"{what} takes {size:,} bytes, and {holder} holds {most:,}. Make it smaller, or "
+                "use compose or slurm, which have no such limit."
+            )
 
 
 def yaml_list(words: list[str], indent: int) -> str:
-    """One word a line. Only for our own words, which hold no quote, backslash or $."""
-    return "\n".join(f'{" " * indent}- "{word}"' for word in words)
+    """One printable word a line. Compose and Kubernetes both expand a $, unless it is doubled."""
+    quoted = (json.dumps(word.replace("$", "$$"), ensure_ascii=False) for word in words)
+    return "\n".join(f"{' ' * indent}- {word}" for word in quoted)

@@ -51,6 +51,17 @@ OPTIONS = {
     """,
     "endless": 'mode = "track"\n',
     "track": 'mode = "track"\nticks = 100\nperiod = 0.01\nrange = [0, 10]\n',
+    "peers": """
+        mode = "gossip"
+        values = "values.json"
+        settings = {stiffness = 2.5}
+        bits = 6
+        period = 0.02
+        link_rate = "1mbit"
+        mtu = 200
+        tolerance = 1e-8
+    """,
+    "fed peers": 'mode = "gossip"\nprotocol = "relay"\nguard = "none"\nperiod = 0.02\n',
 }
 FEED = "while echo $((4 * $1)); do sleep 0.1; done\r\n"
 
@@ -78,7 +89,8 @@ def scenario(tmp_path, run):
     (tmp_path / "graph.json").write_text(json.dumps(graph))
     (tmp_path / "values.json").write_text(json.dumps(VALUES))
     path = tmp_path / "scenario.toml"
-    path.write_text(f'graph = "graph.json"\nguard = "curve"\n{OPTIONS[run]}')
+    guard = "" if "peers" in run else 'guard = "curve"\n'
+    path.write_text(f'graph = "graph.json"\n{guard}{OPTIONS[run]}')
     (tmp_path / "counts.json").write_text(json.dumps(dict(zip(VALUES, COUNTS, strict=True))))
     (tmp_path / "readings").write_text(FEED)
     (tmp_path / "mine").mkdir()
@@ -94,7 +106,7 @@ def write(invoke, scenario, tmp_path, run):
     """Writes a launcher's files for the scenario, and returns their folder."""
 
     def write(kind, *options):
-        feed = ["--feed", tmp_path / "readings"] if run == "track" else []
+        feed = ["--feed", tmp_path / "readings"] if run in ("track", "fed peers") else []
         done = invoke(kind, scenario, *options, *feed, "--out", tmp_path / kind)
         assert done.exit_code == 0, done.output
         return tmp_path / kind

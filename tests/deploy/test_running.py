@@ -23,7 +23,8 @@ def mapped(command, mounts, names):
         return str(mounts[mount] / Path(match[0]).relative_to(mount))
 
     words = [re.sub(r"/(etc|var)/.*", place, word) for word in command]
-    return [re.sub(r"(?<=^--coordinator=)[^:]+", lambda m: names[m[0]], word) for word in words]
+    host = r"^(--coordinator=|--peer=)([^:]+)"
+    return [re.sub(host, lambda m: m[1] + names[m[2]], word) for word in words]
 
 
 @pytest.mark.parametrize("run", ["plain", "track"])
@@ -95,7 +96,11 @@ def unit_command(unit, installed, root):
     for name, path in (value.split(":") for key, value in settings if key == "LoadCredential"):
         shutil.copy(installed / Path(path).relative_to("/etc/protcon"), root / name)
     words = shlex.split(dict(settings)["ExecStart"])
-    return [re.sub(r"\$\{(\w+)\}", lambda m: variables[m[1]], word) for word in words], variables
+
+    def expanded(match):
+        return {"$$": "$", "%%": "%"}.get(match[0]) or variables[match[1]]
+
+    return [re.sub(r"\$\$|\$\{(\w+)\}|%.", expanded, word) for word in words], variables
 
 
 @pytest.mark.parametrize("run", ["blind"])
