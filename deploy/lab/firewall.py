@@ -1,7 +1,7 @@
 """Drops packets on the bridge, where no host is told of it, and counts them."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from deploy.lab.network import SWITCH, Network
 
@@ -30,10 +30,15 @@ class Firewall:
         self._network = network
         self._nft(_RULES)
 
-    def lose(self, share: float) -> None:
-        """Drop each TCP packet with this probability, in both directions."""
+    def lose(self, share: float, protocol: str = "tcp") -> None:
+        """Drop each packet with this probability. Each receiver of a multicast has its own luck."""
         chance = f"numgen random mod 1000000 < {min(999_999, round(share * 1e6))}"
-        self._add(f"meta l4proto tcp {chance} counter name lost drop")
+        self._add(f"meta l4proto {protocol} {chance} counter name lost drop")
+
+    def keep_in_range(self, pairs: Iterable[tuple[str, str]]) -> None:
+        """Let only these pairs of hosts hear each other, as if by radio."""
+        both_ways = (f'"{a}" . "{b}", "{b}" . "{a}"' for a, b in pairs)
+        self._add(f"iifname . oifname != {{ {', '.join(both_ways)} }} drop")
 
     def block(self, caller: str, callee: str) -> None:
         """Drop one host's attempts to connect to another, as the callee's firewall would."""

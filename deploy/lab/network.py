@@ -1,6 +1,7 @@
 """Hosts on one bridge. The bridge has a namespace too, so this machine's network is untouched."""
 
 import contextlib
+import ctypes
 import ipaddress
 import json
 import os
@@ -28,6 +29,7 @@ PACKAGES = {
 }
 _NAME = re.compile(r"protcon-lab-(\d+)-[0-9a-f]{8}")
 _FULL_PACKET = 1514
+_CLONE_NEWNET = 0x40000000
 
 
 def unavailable() -> str | None:
@@ -85,6 +87,36 @@ class Network:
     def call(self, host: str, *command: str, stdin: str = "") -> str:
         return call(*self.inside(host, *command), stdin=stdin)
 
+    @contextlib.contextmanager
+    def entered(self, host: str) -> Iterator[None]:
+        """Put this thread on a host for a while. Sockets and threads that it makes stay there."""
+        with (
+            Path("/proc/thread-self/ns/net").open("rb") as home,
+            Path("/var/run/netns", self._namespace(host)).open("rb") as there,
+        ):
+            _set_namespace(there.fileno())
+            try:
+                yield
+            finally:
+                _set_namespace(home.fileno())
+
+    def bytes_sent(self) -> dict[str, int]:
+        """By host: all that its interface has sent, with every header from Ethernet's on."""
+        with self.entered(SWITCH):
+            table = Path("/proc/thread-self/net/dev").read_text()
+        rows = (line.replace(":", " ").split() for line in table.splitlines())
+        # What a host has sent, its port on the bridge has received, which is the first column.
+        return {row[0]: int(row[1]) for row in rows if row[0] in self.addresses}
+
+    def unplug(self, host: str) -> None:
+        """Delete the host's interface, as when a USB adapter is pulled out."""
+        self._configure(SWITCH, [f"link delete dev {host}"])
+
+    def plug_in(self, host: str) -> None:
+        """Give the host a new interface, with the name and addresses that the old one had."""
+        self._configure(SWITCH, self._cable(host))
+        self._set_up(host)
+
     def limit(self, host: str, bits_a_second: float) -> None:
         """Hold all that a host sends to this rate."""
         # A bucket of 10 ms rides out late timers. The queue is long, so that it delays, not drops.
@@ -124,17 +156,33 @@ class Network:
         call("ip", "-batch", "-", stdin="".join(f"netns add {name}\n" for name in names))
         lines = [f"link add name {BRIDGE} type bridge mcast_snooping 0", *_up(BRIDGE)]
         for host in self.addresses:
-            peer = f"peer name eth0 netns {self._namespace(host)}"
-            lines += [f"link add name {host} master {BRIDGE} type veth {peer}", *_up(host)]
+            lines += self._cable(host)
         self._configure(SWITCH, lines)
-        for host, address in self.addresses.items():
-            # Without this, TCP hands over 64 KiB at a time, which would be dropped, counted and
-            # captured as one packet with one set of headers.
-            lines = ["link set dev eth0 gso_max_segs 1", "link set dev lo up", *_up("eth0")]
-            self._configure(host, [*lines, f"address add {address}{self._prefix} dev eth0"])
+        for host in self.addresses:
+            self._set_up(host)
+
+    def _cable(self, host: str) -> list[str]:
+        """A host keeps its hardware address, so what others know of it outlives `unplug`."""
+        number = list(self.addresses).index(host)
+        hardware = f"02:77:00:00:{number.to_bytes(2).hex(':')}"
+        peer = f"peer name eth0 address {hardware} netns {self._namespace(host)}"
+        return [f"link add name {host} master {BRIDGE} type veth {peer}", *_up(host)]
+
+    def _set_up(self, host: str) -> None:
+        # Without this, TCP hands over 64 KiB at a time, which would be dropped, counted and
+        # captured as one packet with one set of headers.
+        lines = ["link set dev eth0 gso_max_segs 1", "link set dev lo up", *_up("eth0")]
+        address = self.addresses[host] + self._prefix
+        self._configure(host, [*lines, f"address add {address} dev eth0"])
 
     def _configure(self, host: str, lines: list[str]) -> None:
         call("ip", "-netns", self._namespace(host), "-batch", "-", stdin="\n".join(lines) + "\n")
+
+
+def _set_namespace(descriptor: int) -> None:
+    """`os.setns`, which Python 3.11 lacks."""
+    if ctypes.CDLL(None, use_errno=True).setns(descriptor, _CLONE_NEWNET):
+        raise RunError(f"cannot enter a network namespace: {os.strerror(ctypes.get_errno())}")
 
 
 def _up(device: str) -> list[str]:

@@ -70,6 +70,7 @@ def run_lab(
         nodes = {agent: processes[host].summary() for agent, host in hosts.items()}
         counters = watch.counters() | {
             "throttled": sum(map(network.throttled, hosts.values())) if conditions.rate else 0,
+            "bytes_sent": sum(network.bytes_sent().values()),
             "repair_bytes": sum(node.get("bytes", {}).get("repair", 0) for node in nodes.values()),
         }
         result = LabResult(

@@ -1,6 +1,12 @@
 """What a link must do."""
 
+import errno
+import os
+import socket
 from abc import ABC, abstractmethod
+from collections import deque
+
+MOST_WARNINGS = 64
 
 
 class Link(ABC):
@@ -36,13 +42,32 @@ class Link(ABC):
         return size
 
 
-class AddressedLink(Link):
+class WatchfulLink(Link):
+    """One that notices troubles which are no reason to close it."""
+
+    def __init__(self) -> None:
+        self._warnings: deque[str] = deque(maxlen=MOST_WARNINGS)
+
+    def warnings(self) -> list[str]:
+        """Those since the last call."""
+        return [self._warnings.popleft() for _ in range(len(self._warnings))]
+
+    def _warn(self, words: str) -> None:
+        self._warnings.append(words)
+
+
+class AddressedLink(WatchfulLink):
     """One that sends a copy to each of several addresses, and learns more of them."""
 
     @abstractmethod
     def vouch(self, packet: bytes) -> None:
         """This very object, which `receive` gave, has proved to be a new packet from a peer."""
 
-    def warnings(self) -> list[str]:
-        """What has gone wrong with single addresses since the last call."""
-        return []
+
+def failure_in_words(error: Exception) -> str:
+    """With no number, and no full stop."""
+    if isinstance(error, socket.gaierror) and error.strerror:
+        return error.strerror
+    if isinstance(error, OSError) and error.errno and error.errno in errno.errorcode:
+        return os.strerror(error.errno)
+    return str(error).rstrip(".") or type(error).__name__

@@ -5,8 +5,12 @@ can stand on either side of it. After any noise, the next zero is then the start
 """
 
 import contextlib
-import select
+import errno
+import os
+import selectors
+import sys
 import termios
+import time
 from collections import deque
 
 import serial
@@ -20,10 +24,13 @@ LARGEST_MTU = 4096
 LONGEST_FRAME = LARGEST_MTU + LARGEST_MTU // 254 + 1
 BITS_A_BYTE = 10
 """With a start bit and a stop bit."""
-WRITE_SECONDS = 2.0
+STALL_SECONDS = 0.5
+"""How much longer than its bytes should take a packet may wait for the line."""
 DELIMITER = b"\0"
 NOISE = b""
 """What `receive` gives for bytes that are no frame, so that the peer can tell its user."""
+_Selector = selectors.PollSelector if sys.platform == "linux" else selectors.SelectSelector
+"""macOS cannot poll a terminal."""
 
 
 def frame(packet: bytes) -> bytes:
@@ -59,7 +66,11 @@ def _unframed(frame: bytes) -> bytes:
 
 
 class SerialLink(Link):
-    """Eight data bits, no parity, one stop bit, and no flow control."""
+    """Eight data bits, no parity, one stop bit, and no flow control.
+
+    pyserial only sets the port up. Its own `write` spins while the line is full, and its `read`
+    fails in a program with more than 1,024 files open.
+    """
 
     mtu = DEFAULT_MTU
 
@@ -76,20 +87,27 @@ class SerialLink(Link):
 
     def open(self) -> None:
         try:
-            self._port = serial.Serial(
-                self._device, self._baud, timeout=0, write_timeout=WRITE_SECONDS, exclusive=True
-            )
+            self._port = serial.Serial(self._device, self._baud, exclusive=True)
+        except serial.SerialException as error:
+            if error.errno:
+                raise
+            raise OSError("it is not a serial port") from error
         except (termios.error, ValueError) as error:
             raise OSError(f"it cannot be set to {self._baud} baud: {error}") from error
 
     def send(self, packet: bytes) -> None:
-        # A line that takes no more has lost this packet, and may well take the next.
-        with contextlib.suppress(serial.SerialTimeoutException):
-            self._port.write(frame(packet))
+        """A line that takes no more has lost this packet, and may well take the next."""
+        unsent = frame(packet)
+        deadline = time.monotonic() + STALL_SECONDS + BITS_A_BYTE * len(unsent) / self._baud
+        while unsent and self._is_ready(selectors.EVENT_WRITE, deadline):
+            with contextlib.suppress(BlockingIOError):
+                unsent = unsent[os.write(self._port.fileno(), unsent) :]
 
     def receive(self, timeout: float) -> bytes | None:
-        if not self._packets and select.select([self._port], [], [], timeout)[0]:
-            self._packets += self._deframer.feed(self._port.read(LONGEST_FRAME))
+        deadline = time.monotonic() + timeout
+        while not self._packets and self._is_ready(selectors.EVENT_READ, deadline):
+            with contextlib.suppress(BlockingIOError):
+                self._packets += self._deframer.feed(self._read())
         return self._packets.popleft() if self._packets else None
 
     def close(self) -> None:
@@ -97,3 +115,18 @@ class SerialLink(Link):
 
     def wire_bytes(self, size: int) -> int:
         return framed_size(size)
+
+    def _read(self) -> bytes:
+        data = os.read(self._port.fileno(), LONGEST_FRAME)
+        if not data:
+            raise OSError(errno.ENODEV, "the device has hung up")
+        return data
+
+    def _is_ready(self, event: int, deadline: float) -> bool:
+        """Waits for it. False once the deadline has passed, however busy the line is."""
+        seconds = deadline - time.monotonic()
+        if seconds < 0:
+            return False
+        with _Selector() as selector:
+            selector.register(self._port.fileno(), event)
+            return bool(selector.select(seconds))

@@ -2,27 +2,34 @@
 
 import contextlib
 import errno
-import os
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 
 from protcon_core.engine.channels import Action, Broadcast, Channel, Input, Packet, Vouch
-from protcon_core.errors import InputError
+from protcon_core.errors import InputError, RunError
 from protcon_core.gossip.options import LARGEST_MTU
-from protcon_core.links.base import AddressedLink, Link
+from protcon_core.links.base import AddressedLink, Link, WatchfulLink, failure_in_words
 
 LOOK_SECONDS = 0.1
+NAP_SECONDS = 0.002
+"""Between calls of a `receive` that does not wait, which would otherwise take a whole core."""
 REOPEN_SECONDS = 0.5
 FLUSH_SECONDS = 1.0
+STALE_SECONDS = 1.0
+"""A packet that has waited so long for a slow link is dropped, since newer ones replace it."""
+STALE_UNTIL_WARNING = 20
 MOST_WAITING = 2048
 """Packets in either direction. Beyond that the oldest are lost, as they might be on the way."""
 _ADVICE = {
     errno.EADDRINUSE: "Another program has that port. Use another, or a multicast group.",
-    errno.EADDRNOTAVAIL: "That is no address of this machine. To reach another machine, give "
-    "--link udp://0.0.0.0:PORT --peer HOST:PORT.",
-    errno.EACCES: "This user may not use it. Serial ports usually belong to the group dialout.",
+    errno.EADDRNOTAVAIL: "That is no address of this machine, nor the broadcast address of a "
+    "network that is up. To reach another machine, give --link udp://0.0.0.0:PORT "
+    "--peer HOST:PORT.",
+    errno.EACCES: "Serial ports usually belong to the group dialout, and UDP ports below 1024 to "
+    "root.",
+    errno.ENOBUFS: "If this machine has many interfaces, choose one with ?interface=NAME.",
     errno.ENOENT: "Check the device's name. A full path has three slashes: serial:///dev/ttyUSB0.",
     errno.EAGAIN: "Another program is using it.",
 }
@@ -33,13 +40,9 @@ def open_link(link: Link) -> None:
     try:
         link.open()
     except OSError as error:
+        reason = failure_in_words(error)
         advice = _ADVICE.get(error.errno or 0, "")
-        raise InputError(f"cannot open {link}: {_in_words(error)}. {advice}".strip()) from error
-
-
-def _in_words(error: OSError) -> str:
-    is_systems = bool(error.errno) and error.errno in errno.errorcode
-    return os.strerror(error.errno or 0) if is_systems else str(error) or type(error).__name__
+        raise InputError(f"cannot open {link}: {reason}. {advice}".strip()) from error
 
 
 class LinkKeeper:
@@ -56,19 +59,23 @@ class LinkKeeper:
         self._on_packet = on_packet
         self._on_failure = on_failure
         self._say = say
-        self._outbox: deque[bytes] = deque(maxlen=MOST_WAITING)
+        self._outbox: deque[tuple[float, bytes]] = deque(maxlen=MOST_WAITING)
+        """Each packet with the time at which it goes stale."""
+        self._stale_count = 0
         self._has_mail = threading.Event()
         self._is_closing = False
         self._has_stopped = threading.Event()
         self._in_use = threading.Lock()
         """Held to send, to open and to close, so that no packet goes to a link that is closed."""
         self._is_open = True
+        self._is_missed = False
+        """Whether the user was last told that it has gone. Opening alone does not end that."""
         self._send_error: OSError | None = None
         self._reader = self._start(self._read)
         self._writer = self._start(self._write)
 
     def send(self, packet: bytes) -> None:
-        self._outbox.append(packet)
+        self._outbox.append((time.monotonic() + STALE_SECONDS, packet))
         self._has_mail.set()
 
     def close(self) -> None:
@@ -78,6 +85,7 @@ class LinkKeeper:
         self._writer.join(FLUSH_SECONDS)
         self._has_stopped.set()
         self._reader.join(FLUSH_SECONDS)
+        self._writer.join(LOOK_SECONDS)
 
     def _start(self, work: Callable[[], None]) -> threading.Thread:
         def run() -> None:
@@ -85,6 +93,9 @@ class LinkKeeper:
                 work()
             except Exception as error:
                 self._on_failure(error)
+            except BaseException as error:
+                # Such as `SystemExit`, which would end this thread alone and in silence.
+                self._on_failure(RunError(f"{self._link} raised {error!r}"))
 
         thread = threading.Thread(target=run, name=f"protcon {self._link}", daemon=True)
         thread.start()
@@ -95,27 +106,41 @@ class LinkKeeper:
             while not self._has_stopped.is_set():
                 if error := self._send_error or self._read_one():
                     self._reopen(error)
+                self._pass_warnings_on()
         finally:
             self._shut()
 
     def _read_one(self) -> OSError | None:
+        asked_at = time.monotonic()
         try:
             packet = self._link.receive(LOOK_SECONDS)
         except OSError as error:
             return error
-        if packet is not None and len(packet) <= LARGEST_MTU:
+        if packet is None:
+            self._has_stopped.wait(asked_at + NAP_SECONDS - time.monotonic())
+        elif not isinstance(packet, bytes | bytearray | memoryview):
+            kind = type(packet).__name__
+            raise TypeError(f"{self._link}.receive must return bytes or None, not {kind}")
+        elif len(packet) <= LARGEST_MTU:
             self._on_packet(packet if isinstance(packet, bytes) else bytes(packet))
         return None
 
+    def _pass_warnings_on(self) -> None:
+        if isinstance(self._link, WatchfulLink):
+            for warning in self._link.warnings():
+                self._say(f"warning: {warning}")
+
     def _reopen(self, error: OSError) -> None:
-        self._say(f"warning: {self._link} has gone: {_in_words(error)}. It is tried again.")
         self._shut()
+        if not self._is_missed:
+            self._is_missed = True
+            reason = failure_in_words(error)
+            self._say(f"warning: {self._link} has gone: {reason}. It is tried again.")
         while not self._has_stopped.wait(REOPEN_SECONDS):
             with contextlib.suppress(OSError), self._in_use:
                 self._link.open()
                 self._is_open = True
                 self._send_error = None
-                self._say(f"{self._link} is back")
                 return
 
     def _shut(self) -> None:
@@ -131,18 +156,32 @@ class LinkKeeper:
             self._has_mail.clear()
             is_last_round = self._is_closing
             while self._outbox and not self._has_stopped.is_set():
-                self._write_one(self._outbox.popleft())
+                stale_at, packet = self._outbox.popleft()
+                if time.monotonic() < stale_at:
+                    self._write_one(packet)
+                else:
+                    self._note_stale_packet()
 
     def _write_one(self, packet: bytes) -> None:
         with self._in_use:
-            if self._is_open and not self._send_error:
-                try:
-                    self._link.send(packet)
-                except OSError as error:
-                    self._send_error = error
-        if isinstance(self._link, AddressedLink):
-            for warning in self._link.warnings():
-                self._say(f"warning: {warning}")
+            if not self._is_open or self._send_error:
+                return
+            try:
+                self._link.send(packet)
+            except OSError as error:
+                self._send_error = error
+                return
+            if self._is_missed:
+                self._is_missed = False
+                self._say(f"{self._link} is back")
+
+    def _note_stale_packet(self) -> None:
+        self._stale_count += 1
+        if self._stale_count == STALE_UNTIL_WARNING:
+            self._say(
+                f"warning: {self._link} takes packets more slowly than this peer makes them, so "
+                "some are dropped. Give a --link-rate that it can carry, or a longer --period."
+            )
 
 
 class LinkTransport:

@@ -1,6 +1,6 @@
 """Links as users name them: udp://HOST:PORT and serial://DEVICE?baud=N."""
 
-import ipaddress
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from urllib.parse import unquote
@@ -9,14 +9,10 @@ from protcon_core.errors import InputError
 from protcon_core.gossip.options import LARGEST_MTU, SMALLEST_MTU
 from protcon_core.links import serial_port
 from protcon_core.links.base import Link
+from protcon_core.links.groups import BroadcastLink, GroupLink, MulticastLink
 from protcon_core.links.serial_port import SerialLink
-from protcon_core.links.udp import (
-    BroadcastLink,
-    MulticastLink,
-    UnicastLink,
-    family_of,
-    is_broadcast,
-)
+from protcon_core.links.udp import EVERY_NETWORK, family_of, is_broadcast, is_literal, is_multicast
+from protcon_core.links.unicast import BOTH_VERSIONS, UnicastLink
 from protcon_core.net.addresses import Address
 
 EXAMPLES = "udp://239.255.77.1:5580 or serial:///dev/ttyUSB0?baud=9600"
@@ -48,9 +44,10 @@ def packet_limit(link: Link, wanted: int | None) -> int:
     """The largest packet that a peer sends on this link, given the user's --mtu."""
     if isinstance(link, SerialLink):
         most = serial_port.LARGEST_MTU
-    elif isinstance(link, MulticastLink | BroadcastLink | UnicastLink):
+    elif isinstance(link, GroupLink | UnicastLink):
         most = LARGEST_MTU
     else:
+        _require_sound_figures(link)
         most = min(link.mtu, LARGEST_MTU)
     if most < SMALLEST_MTU:
         raise InputError(f"{link} carries {most} bytes, and a packet needs {SMALLEST_MTU}.")
@@ -59,14 +56,28 @@ def packet_limit(link: Link, wanted: int | None) -> int:
     return wanted or min(link.mtu, most)
 
 
+def _require_sound_figures(link: Link) -> None:
+    """Those that a user's own link declares."""
+    if not isinstance(link.mtu, int):
+        raise InputError(f"{link}.mtu is {link.mtu!r}, but must be a whole number of bytes.")
+    capacity = link.capacity
+    is_rate = isinstance(capacity, int | float) and 0 < capacity < math.inf
+    if capacity is not None and not is_rate:
+        raise InputError(f"{link}.capacity is {capacity!r}, but must be bits a second, or None.")
+
+
 def _peer_address(text: object) -> Address:
     address = Address.parse(str(text).strip().removeprefix("udp://"))
     if not address.port or address.is_wildcard:
         raise InputError(f"--peer {text} names no place to send to. Write HOST:PORT.")
+    if is_multicast(address.host) or address.host == EVERY_NETWORK:
+        raise InputError(f"--peer {text} names a group. Give it as --link udp://{address}.")
     return address
 
 
 def _link_at(url: object, peers: Sequence[Address], unused: set[Address]) -> Link:
+    if isinstance(url, type):
+        raise InputError(f"the link is the class {url.__name__}. Give an instance of it.")
     if not isinstance(url, str):
         raise InputError(
             f"a link is a URL or an instance of protcon.Link, not a {type(url).__name__}."
@@ -90,9 +101,13 @@ def _options(url: str, query: str, known: str) -> str | None:
 
 
 def _serial_link(url: str, device: str, baud: str | None) -> Link:
-    is_number = baud is not None and baud.isascii() and baud.isdigit() and len(baud) < 10
-    if not (baud and is_number and SLOWEST_BAUD <= int(baud) <= FASTEST_BAUD):
+    if baud is None:
         raise InputError(f"--link {url} needs the line's speed, as in serial://{device}?baud=9600.")
+    is_number = baud.isascii() and baud.isdigit() and len(baud) < 10
+    if not (is_number and SLOWEST_BAUD <= int(baud) <= FASTEST_BAUD):
+        raise InputError(
+            f"--link {url}: baud must be a whole number from {SLOWEST_BAUD} to {FASTEST_BAUD:,}."
+        )
     if "\0" in device:
         raise InputError(f"--link {url} names no device.")
     return SerialLink(url, device, int(baud))
@@ -101,33 +116,37 @@ def _serial_link(url: str, device: str, baud: str | None) -> Link:
 def _udp_link(
     url: str, place: str, interface: str | None, peers: Sequence[Address], unused: set[Address]
 ) -> Link:
-    address = Address.parse(place.rstrip("/"))
-    if not _is_literal(address.host):
+    try:
+        address = Address.parse(place.rstrip("/"))
+    except InputError:
+        raise InputError(
+            f"--link {url} needs a host and a port up to 65535, as in udp://239.255.77.1:5580 or "
+            "udp://[ff12::77]:5580."
+        ) from None
+    if not is_literal(address.host):
         address = address.resolved()
     host, _, scope = address.host.partition("%")
-    is_multicast = ipaddress.ip_address(host).is_multicast
-    if is_multicast or is_broadcast(host):
+    if is_multicast(host) or is_broadcast(host):
         if not address.port:
             raise InputError(f"--link {url} needs the port that all its peers use, and not 0.")
         if scope and interface and scope != interface:
             raise InputError(f"--link {url} names two interfaces. Keep one.")
-        kind = MulticastLink if is_multicast else BroadcastLink
+        kind = MulticastLink if is_multicast(host) else BroadcastLink
         return kind(url, replace(address, host=host), interface or scope or None)
     if interface:
         raise InputError(f"--link {url}: the address chooses the interface, so leave that out.")
+    if _is_link_local(host) and not scope:
+        raise InputError(f"--link {url} needs its interface, as in [{host}%eth0].")
     reachable = [peer for peer in peers if _can_reach(address, peer)]
     unused.difference_update(reachable)
     return UnicastLink(url, address, reachable)
 
 
 def _can_reach(own: Address, peer: Address) -> bool:
-    is_name = not _is_literal(peer.host)
-    return is_name or own.host == "::" or family_of(own.host) == family_of(peer.host)
+    is_name = not is_literal(peer.host)
+    return is_name or own.host == BOTH_VERSIONS or family_of(own.host) == family_of(peer.host)
 
 
-def _is_literal(host: str) -> bool:
-    try:
-        ipaddress.ip_address(host.partition("%")[0])
-    except ValueError:
-        return False
-    return True
+def _is_link_local(host: str) -> bool:
+    """Of IPv6, where such an address means nothing without an interface."""
+    return host.lower().startswith("fe80:")
