@@ -21,6 +21,7 @@ from protcon.commands.common import (
     say,
     version_option,
 )
+from protcon.commands.eavesdropper_peers import FORMAT, TABLE_ROWS, PeerHearing
 from protcon.inputs.matrix import read_matrix
 from protcon.inputs.source import Hints
 from protcon.scenarios.experiment import resolve
@@ -37,10 +38,7 @@ from protcon_eavesdropper.output.beliefs import Beliefs
 from protcon_eavesdropper.output.export import export_csv
 from protcon_eavesdropper.output.findings import Analyst, check_weights
 from protcon_eavesdropper.output.live_view import watch
-from protcon_eavesdropper.pcap.extraction import extract
 
-FORMAT = 1
-TABLE_ROWS = 50
 FILE = click.Path(path_type=Path, readable=False)
 
 
@@ -48,6 +46,13 @@ FILE = click.Path(path_type=Path, readable=False)
 @click.option("--coordinator", metavar="HOST:PORT", help="Tap the run of this coordinator.")
 @click.option(
     "--connect", metavar="HOST:PORT", multiple=True, help="Tap an agent's publisher. Repeatable."
+)
+@click.option(
+    "--link",
+    "links",
+    metavar="URL",
+    multiple=True,
+    help="Listen to the peers on this link: udp://HOST:PORT or serial://DEVICE?baud=N.",
 )
 @click.option("--pcap", type=FILE, metavar="FILE", help="Read a tcpdump file, pcap or pcapng.")
 @click.option(
@@ -116,7 +121,7 @@ FILE = click.Path(path_type=Path, readable=False)
     "--max-mb",
     type=click.FloatRange(0, 1e12, min_open=True),
     metavar="MB",
-    help="Stop listening once the capture is this large.  [default: 1000 in track and mix]",
+    help="Stop listening once the capture is this large.  [default: 1000 for streams and peers]",
 )
 @click.option("--export", type=FILE, metavar="FILE", help="Write estimated trajectories as CSV.")
 @json_option
@@ -125,6 +130,7 @@ FILE = click.Path(path_type=Path, readable=False)
 def main(
     coordinator: str | None,
     connect: tuple[str, ...],
+    links: tuple[str, ...],
     pcap: Path | None,
     captures: tuple[Path, ...],
     agents: tuple[str, ...],
@@ -143,27 +149,39 @@ def main(
 ) -> None:
     """Listen to a protcon run without its token, and estimate the agents' states.
 
-    Give it a live run (--coordinator, --connect), a packet capture (--pcap) or captures that it
-    saved earlier (--capture). Ctrl-C stops listening, keeps the capture and prints the estimates.
+    Give it a live run (--coordinator, --connect), the link of live peers (--link), a packet capture
+    (--pcap) or captures that it saved earlier (--capture). Ctrl-C stops listening, keeps the
+    capture and prints the estimates.
     """
-    live = bool(coordinator or connect)
+    live = bool(coordinator or connect or links)
+    _check_link(links, is_alone=not (coordinator or connect))
     _check_choices(live, pcap, captures, out, export)
     if max_mb is not None and not (live and max_mb > 0):
         raise InputError("--max-mb bounds the capture of a live run. Give it a size above 0.")
     drops = Drops(parse_intercept(intercept), seed, burst).only(agents)
+    most_bytes = None if max_mb is None else math.ceil(max_mb * 10**6)
+    if live:
+        out = out or Path(time.strftime(f"eavesdropper-%Y%m%d-%H%M%S-{os.getpid()}.capture"))
+    others = {"--matrix": matrix, "--scenario": scenario, "--protocol": protocol, "--round": number}
+    peers = PeerHearing(drops, coordinates, out, export, as_json, others)
+    if links:
+        peers.listen(links[0], most_bytes)
+        return
+    if peers.read_captures(captures):
+        return
     if protocol:
         load_protocol(protocol)
     weights = _read_weights(matrix, scenario)
     think = functools.partial(Analyst, number=number, weights=weights, coordinates=coordinates)
     stopped = False
     if live:
-        out = out or Path(time.strftime(f"eavesdropper-%Y%m%d-%H%M%S-{os.getpid()}.capture"))
-        stopped = _listen(coordinator, connect, agents, drops, out, max_mb, think)
+        assert out
+        stopped = _listen(coordinator, connect, agents, drops, out, most_bytes, think)
         say(f"The capture is in {out}")
     with tempfile.TemporaryDirectory() as scratch:
         paths = captures or (out or Path(scratch, "packets.capture"),)
-        if pcap:
-            extract(pcap, agents=agents, drops=drops, out=paths[0])
+        if pcap and peers.read_pcap(pcap, agents, paths[0], Path(scratch)):
+            return
         recording = Recording(paths, drops if captures else None)
         beliefs = think(recording).believe()
     if beliefs is None and not recording.remarks:
@@ -193,13 +211,23 @@ def main(
         say(f"The trajectories are in {export}")
 
 
+def _check_link(links: tuple[str, ...], *, is_alone: bool) -> None:
+    if links and not is_alone:
+        raise InputError("--link is for peers, and --coordinator and --connect are not. Give one.")
+    if len(links) > 1:
+        raise InputError(
+            "an eavesdropper listens on one --link. Start one for each link, and pool their "
+            "captures with --capture."
+        )
+
+
 def _check_choices(
     live: bool, pcap: Path | None, captures: tuple[Path, ...], out: Path | None, export: Path | None
 ) -> None:
     if live + bool(pcap) + bool(captures) != 1:
         raise InputError(
-            "say what to listen to: a live run (--coordinator HOST:PORT or --connect HOST:PORT), "
-            "--pcap FILE or --capture FILE, and only one of the three."
+            "say what to listen to: a live run (--coordinator HOST:PORT, --connect HOST:PORT or "
+            "--link URL), --pcap FILE or --capture FILE, and only one of the three."
         )
     if captures and out:
         raise InputError("--capture makes no new capture for --out. Use --export for estimates.")
@@ -225,7 +253,7 @@ def _listen(
     agents: tuple[str, ...],
     drops: Drops,
     out: Path,
-    max_mb: float | None,
+    most_bytes: int | None,
     think: Callable[[Recording], Analyst],
 ) -> bool:
     sniffer = functools.partial(
@@ -235,7 +263,7 @@ def _listen(
         agents=agents,
         drops=drops,
         out=out,
-        most_bytes=None if max_mb is None else math.ceil(max_mb * 10**6),
+        most_bytes=most_bytes,
     )
     analyst = functools.cache(lambda: think(Recording([out])))
     return watch(sniffer, lambda: analyst().believe(running=True))

@@ -37,7 +37,7 @@ def headline(beliefs: Beliefs) -> str:
         return (
             "The round is blind: its frames hold masked digits, which tell nothing of the values."
         )
-    agreed = _numbers(beliefs.average(name))
+    agreed = in_brief(beliefs.average(name))
     if name == "prior":
         return f"Nothing could be read, so the best guess is the middle of the range: {agreed}."
     if beliefs.parameters.blind:
@@ -72,7 +72,7 @@ def summary(beliefs: Beliefs) -> list[str]:
     lines.append(headline(beliefs))
     if beliefs.strongest != "prior":
         others = (
-            f"{name} {_numbers(beliefs.average(name))}"
+            f"{name} {in_brief(beliefs.average(name))}"
             for name in beliefs.estimates
             if name != beliefs.strongest
         )
@@ -89,7 +89,7 @@ def table(beliefs: Beliefs, most: int) -> Table:
         view.add_column(column, justify=side, overflow="fold")
     states = beliefs.estimates.get(beliefs.strongest)
     for n, agent in enumerate(beliefs.agents[:most]):
-        ends = ("", "") if states is None else (_numbers(states[0, n]), _numbers(states[-1, n]))
+        ends = ("", "") if states is None else (in_brief(states[0, n]), in_brief(states[-1, n]))
         name, read = Text(inert(agent[:NAME_WIDTH])), f"{beliefs.counts.readable[n]:,}"
         view.add_row(name, read, *ends, Text(*_certainty(beliefs, n)))
     return view
@@ -118,7 +118,7 @@ def live_view(line: str, beliefs: Beliefs | None, height: int) -> RenderableType
     return Group(Text(line), Text(headline(beliefs), "bold"), table(beliefs, max(1, height - 8)))
 
 
-def _numbers(vector: Floats) -> str:
+def in_brief(vector: Floats) -> str:
     if len(vector) == 1:
         return f"{vector[0]:#.6g}"
     shown = ", ".join(f"{number:.5g}" for number in vector[:2])

@@ -18,7 +18,7 @@ def export_csv(beliefs: Beliefs, path: Path) -> None:
             writer = csv.writer(file)
             writer.writerow(["estimator", "agent", "tick", *coordinates])
             for name, states in beliefs.estimates.items():
-                for n, agent in enumerate(map(_as_text, beliefs.agents)):
+                for n, agent in enumerate(map(as_text, beliefs.agents)):
                     there = beliefs.present[:, n]
                     ticks = beliefs.ticks[there].tolist()
                     rows = zip(ticks, states[there, n].tolist(), strict=True)
@@ -29,7 +29,7 @@ def export_csv(beliefs: Beliefs, path: Path) -> None:
         ) from error
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """A spreadsheet would run a name that begins like a formula."""
     name = inert(name)
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name

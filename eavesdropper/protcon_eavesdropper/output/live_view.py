@@ -38,7 +38,7 @@ def watch(sniff: Callable[..., Tally], believe: Callable[[], Beliefs | None]) ->
 
     live = Live(console=console, auto_refresh=False, transient=True)
     screen = live if console.is_interactive else contextlib.nullcontext()
-    with _stopping(stop), screen, ThreadPoolExecutor(1) as pool:
+    with stopping(stop), screen, ThreadPoolExecutor(1) as pool:
         sniffing = pool.submit(sniff, stop=stop, on_remark=tell, on_progress=progress)
         beliefs, next_thought, next_line, told = None, 0.0, 0.0, ""
         try:
@@ -62,7 +62,8 @@ def watch(sniff: Callable[..., Tally], believe: Callable[[], Beliefs | None]) ->
 
 
 @contextlib.contextmanager
-def _stopping(stop: threading.Event) -> Iterator[None]:
+def stopping(stop: threading.Event) -> Iterator[None]:
+    """Ctrl-C and SIGTERM set `stop`, and do nothing else."""
     before = {
         number: signal.signal(number, lambda *_: stop.set())
         for number in (signal.SIGINT, signal.SIGTERM)

@@ -14,7 +14,7 @@ from protcon_core.wire.public import decode_about
 from protcon_eavesdropper.captures.file_format import CaptureWriter
 from protcon_eavesdropper.listening.drops import Drops
 from protcon_eavesdropper.listening.recorder import Recorder, Stream, Tally
-from protcon_eavesdropper.pcap.packets import Endpoint, Segment, read_segments
+from protcon_eavesdropper.pcap.packets import Datagram, Endpoint, Segment, read_traffic
 from protcon_eavesdropper.pcap.reassembly import SEGMENT_COST, Reassembly
 from protcon_eavesdropper.pcap.zmtp import Messages
 
@@ -30,13 +30,20 @@ def extract(
     drops: Drops,
     out: Path,
     on_remark: Callable[[str], None] | None = None,
+    on_datagram: Callable[[Datagram], None] | None = None,
 ) -> Tally:
-    """Write the first run in a packet capture to the new capture file `out`."""
+    """Write the first run in a packet capture to the new capture file `out`.
+
+    A pipe can be read only once, so whoever looks for peers is handed the datagrams on the way.
+    """
     with CaptureWriter(out) as writer:
         recorder = Recorder(writer, drops, agents, on_remark)
         wiretap = _Wiretap(recorder)
-        for segment in read_segments(pcap, recorder.remark):
-            wiretap.add(segment)
+        for item in read_traffic(pcap, recorder.remark):
+            if isinstance(item, Segment):
+                wiretap.add(item)
+            elif on_datagram:
+                on_datagram(item)
         wiretap.finish()
     return recorder.tally
 

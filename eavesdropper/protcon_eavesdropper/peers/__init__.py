@@ -1,0 +1,1 @@
+"""Listening to peers, which have no coordinator."""
