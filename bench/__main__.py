@@ -10,10 +10,17 @@ import platform
 
 import zmq
 
-from bench import blind, mixing, release, speed
+from bench import blind, mixing, peer_links, peers, release, speed
 from bench.speed import SkippedError
 
-GROUPS = speed.GROUPS | mixing.GROUPS | {"blind": blind.blind, "release": release.release}
+GROUPS = {
+    **speed.GROUPS,
+    **mixing.GROUPS,
+    "blind": blind.blind,
+    "release": release.release,
+    "peers": peers.peers,
+    **peer_links.GROUPS,
+}
 
 
 def main() -> int:

@@ -92,6 +92,19 @@ def usage(process: "subprocess.Popen[str]") -> tuple[float, int]:
     return kilobytes * 1024 / 1e6, len(list((place / "fd").iterdir()))
 
 
+def print_usage(used: dict[str, list[tuple[float, int]]]) -> bool:
+    """Returns whether each process used no more in the second half than in the first."""
+    rows: list[tuple[object, ...]] = [("Process", "MB, first half", "Second", "Files", "Second")]
+    is_flat = True
+    for name, samples in used.items():
+        halves = samples[: len(samples) // 2], samples[len(samples) // 2 :]
+        (early_size, early_files), (size, files) = (map(max, zip(*h, strict=True)) for h in halves)
+        is_flat &= size <= MOST_GROWTH * early_size and files <= early_files + 2
+        rows.append((name, f"{early_size:.1f}", f"{size:.1f}", early_files, files))
+    print_table("The most in use", rows)
+    return is_flat
+
+
 def soak(site: Site, changes: int) -> tuple[list[float | None], dict[str, list[tuple[float, int]]]]:
     draw, times = random.Random(0), []
     used: dict[str, list[tuple[float, int]]] = {}
@@ -130,14 +143,7 @@ def main() -> int:
     print(f"Back within {TOLERANCE:g} of the mean after {len(back)} of {len(times)} changes.")
     if back:
         print(f"Seconds to get there: median {median(back):.1f}, worst {max(back):.1f}.\n")
-    rows: list[tuple[object, ...]] = [("Process", "MB, first half", "Second", "Files", "Second")]
-    is_flat = True
-    for name, samples in used.items():
-        halves = samples[: len(samples) // 2], samples[len(samples) // 2 :]
-        (early_size, early_files), (size, files) = (map(max, zip(*h, strict=True)) for h in halves)
-        is_flat &= size <= MOST_GROWTH * early_size and files <= early_files + 2
-        rows.append((name, f"{early_size:.1f}", f"{size:.1f}", early_files, files))
-    print_table("The most in use", rows)
+    is_flat = print_usage(used)
     return int(len(back) < len(times) or not is_flat)
 
 

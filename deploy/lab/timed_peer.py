@@ -22,12 +22,20 @@ class CallTimes:
     """A histogram, since a list of all the calls would look like a leak."""
 
     def __init__(self) -> None:
-        self.longest = 0.0
+        self.first = 0.0
+        self.longest_later = 0.0
         self._buckets: Counter[int] = Counter()
 
     def add(self, seconds: float) -> None:
-        self.longest = max(self.longest, seconds)
+        if self._buckets:
+            self.longest_later = max(self.longest_later, seconds)
+        else:
+            self.first = seconds
         self._buckets[math.ceil(BUCKETS_A_DOUBLING * math.log2(max(seconds, 1e-9)))] += 1
+
+    @property
+    def longest(self) -> float:
+        return max(self.first, self.longest_later)
 
     @property
     def count(self) -> int:
@@ -66,6 +74,8 @@ def _answer(estimate: float, times: CallTimes) -> None:
         "median": times.quantile(0.5),
         "99.9%": times.quantile(0.999),
         "longest": times.longest,
+        "first": times.first,
+        "longest after the first": times.longest_later,
     }
     print(json.dumps({"estimate": [estimate], "track": timings}), flush=True)
 

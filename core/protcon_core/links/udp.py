@@ -66,10 +66,15 @@ def listening_socket(host: str) -> socket.socket:
 
 
 def next_datagram(sock: socket.socket, timeout: float) -> tuple[bytes, Place] | None:
+    """It reads before it waits, since beside a busy thread each call waits for Python's lock."""
+    if datagram := _waiting_datagram(sock):
+        return datagram
     poller = select.poll()
     poller.register(sock, select.POLLIN)
-    if not poller.poll(1000 * timeout):
-        return None
+    return _waiting_datagram(sock) if poller.poll(1000 * timeout) else None
+
+
+def _waiting_datagram(sock: socket.socket) -> tuple[bytes, Place] | None:
     try:
         return sock.recvfrom(LONGEST_DATAGRAM)
     except (BlockingIOError, ConnectionError):
