@@ -148,6 +148,15 @@ def test_a_lonely_peer_says_once_what_to_check(heard, words):
     assert warning.startswith("warning: no neighbour on radio: ") and words in warning
 
 
+def test_the_survivor_of_a_pair_is_not_told_that_it_hears_the_dead():
+    world = PeerWorld(nx.path_graph(2), [1, 3])
+    world.wait(20)
+    world.kill_peer(1)
+    world.wait(400)
+    _, lost, warning = world.said[0]
+    assert lost.startswith("lost peer 1") and "it hears nobody" in warning
+
+
 @BOTH
 def test_two_peers_with_one_id_both_count_and_are_warned_of(protocol):
     world = PeerWorld(nx.complete_graph(3), protocol=protocol, loss=0.2)

@@ -168,6 +168,75 @@ def test_the_mean_is_exact_again_after_a_huge_reading(graph, ending, dim):
     assert world.periods_until_within(1e-9) < 300
 
 
+def test_a_huge_reading_between_two_turns_is_cleared_too():
+    """It reaches no letter, but a link that is made just then begins with it."""
+    world = PeerWorld(nx.complete_graph(4), [1, 2, 3])
+    world.wait(20)
+    world.start_peer(3, 6)
+    radio = world.engine(0)._stations["radio"]
+    while len(radio.book.linked) < 3:
+        is_turn_near = radio.pacer.deadline < world.clocks[0].reads(world.now + 0.02)
+        world.track(0, 1 if is_turn_near or radio.pacer.may_hurry else 1e30)
+        world.wait(0.01)
+    assert world.readings[0] == [1e30]
+    world.track(0, 1)
+    assert world.periods_until_within(1e-9) < 300
+
+
+def test_precision_returns_after_a_smaller_fall_too():
+    world = PeerWorld(nx.cycle_graph(5), [1e12, 2e6, 2e6, 2e6, 3e6], loss=0.2)
+    world.wait(100)
+    world.track(0, 2e6)
+    assert world.periods_until_within(1e-8) < 300
+
+
+def test_a_coordinate_that_jumps_about_does_not_restart_the_others():
+    world = PeerWorld(nx.cycle_graph(4), [[1, 1], [1, 2], [1, 3], [1, 6]])
+    for period in range(200):
+        world.track(0, [1e8 if period // 5 % 2 else 1, 1])
+        world.wait(1)
+    assert world.engine(2).estimate()[1] == pytest.approx(3, abs=1e-9)
+
+
+def test_a_hub_links_with_all_again_after_a_fresh_start():
+    world = PeerWorld(nx.star_graph(140), [1e30] + [1] * 140)
+    world.wait(6)
+    world.track(0, 1)
+    world.wait(8)
+    assert generations(world) == {1} and len(world.snapshot(0).neighbours) == 140
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_peer_at_zero_among_larger_ones_falls_quiet_too(seed):
+    world = PeerWorld(nx.complete_graph(4), [1, -0.3, -0.7], seed)
+    world.wait(400)
+    world.start_peer(3, 0)
+    world.wait(600)
+    assert all(world.snapshot(peer).is_settled for peer in range(4))
+
+
+def test_a_slow_neighbour_does_not_bring_a_dead_member_back():
+    world = PeerWorld(nx.path_graph([3, 0, 1, 2]), protocol="relay")
+    for peer, reading in enumerate([1, 2, 3, 100]):
+        world.start_peer(peer, reading, period=30.0 if peer == 2 else 1.0)
+    world.wait(600)
+    assert world.error() == 0
+    world.kill_peer(3)
+    world.wait(150)
+    for _ in range(100):
+        world.wait(10)
+        assert world.engine(0).estimate() == world.engine(1).estimate() == [2]
+
+
+def test_long_turns_of_relay_lose_no_neighbour_and_the_longest_id_travels():
+    world = PeerWorld(nx.path_graph(2), protocol="relay", mtu=51, loss=0.3, settings={"rows": 256})
+    for peer in 0, 1:
+        world.start_peer(peer, drawn(300), name=str(peer) * 16)
+    world.wait(30)
+    assert world.said[0] == [f"peer {'1' * 16} is a neighbour"]
+    assert world.snapshot(0).members == ("0" * 16, "1" * 16)
+
+
 def test_flows_that_are_rightly_large_are_left_alone():
     world = PeerWorld(nx.cycle_graph(6), [1e15, 1, 2, -1e15, 3, 6], loss=0.3)
     world.wait(1500)

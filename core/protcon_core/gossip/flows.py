@@ -137,13 +137,15 @@ class Flows(PeerRule):
     def set_reading(self, reading: Floats) -> None:
         self._reading: Value = float(reading[0]) if self._is_scalar else reading
         self._solved = None
+        self._scales.note_new_reading()
 
     def estimate(self) -> Floats:
         _, estimate = self._solve()
         return np.array(estimate, ndmin=1)
 
     def link(self, neighbour: Neighbour) -> None:
-        _, estimate = self._solve()
+        unbounded, estimate = self._solve()
+        self._scales.note_use(self._reading, unbounded)
         self._links[neighbour] = FlowLink(neighbour, self.setup.bits, self.dim, estimate)
         self._weigh_links()
 
@@ -154,7 +156,8 @@ class Flows(PeerRule):
 
     def speak(self, turn: Turn) -> Iterable[Addressed]:
         unbounded, estimate = self._solve()
-        self._scales.note(self._reading, unbounded, estimate)
+        self._scales.note_use(self._reading, unbounded)
+        self._scales.note_turn(self._reading, estimate)
         letters = []
         for neighbour in turn.neighbours:
             link = self._links[neighbour]

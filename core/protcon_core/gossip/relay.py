@@ -34,8 +34,7 @@ PATIENCE_CYCLES = 10
 """A member is dropped when its stamp has stood still for those turns and this many cycles."""
 PATIENCE_GAPS = 4
 """Or for this many times its longest pause, if a slow link on the way makes that longer."""
-MOURNING = 4
-"""A dropped member is remembered for this many patiences, so that old rows cannot revive it."""
+GAP_FORGETTING = 0.99
 
 
 class RelayRow(NamedTuple):
@@ -69,9 +68,10 @@ class Member:
     """0 for a coordinate that has not been heard."""
     advanced_at: float
     newest: int = 0
+    pace: float = 0.0
+    """That of the neighbour who brought its newest stamp."""
     longest_gap: float = 0.0
     name: bytes = b""
-    is_present: bool = True
     has_left: bool = False
 
 
@@ -127,6 +127,8 @@ class Relay(PeerRule):
         self._rows_a_turn = int(self.settings["rows"])
         self._own = Member(reading.tolist(), [1] * self.dim, 0.0, 1, name=setup.name.encode())
         self._members = {setup.life: self._own}
+        self._dropped: OrderedDict[bytes, Member] = OrderedDict()
+        """A slower peer may pass their last rows on for long yet, and must not revive them."""
         self._rotas: dict[str, Rota] = {}
         self._probes = Probes(setup.life)
         self._mean: Floats | None = None
@@ -134,7 +136,9 @@ class Relay(PeerRule):
         self._changed_at: float | None = None
         """When the mean last changed. None if that was since the last turn."""
         self._paces: defaultdict[str, float] = defaultdict(float)
+        self._patience_turns = PATIENCE_TURNS
         self._patience = math.inf
+        """In seconds, on the slowest link."""
 
     @classmethod
     def part_size(cls, room: int) -> int:
@@ -162,7 +166,7 @@ class Relay(PeerRule):
     def is_settled(self) -> bool:
         if self._changed_at is None or self._now - self._changed_at < self._patience / 4:
             return False
-        present = (member for member in self._members.values() if member.is_present)
+        present = (member for member in self._members.values() if not member.has_left)
         return all(self._is_punctual(member) and all(member.stamps) for member in present)
 
     @property
@@ -204,56 +208,60 @@ class Relay(PeerRule):
         if row.start == PROBE:
             self._probes.hear(neighbour, row.member, row.stamp, counter, now)
         elif row.member != self.setup.life and self._trusts(neighbour, counter):
-            self._take(row)
+            self._take(row, neighbour.pace)
 
     def _trusts(self, neighbour: Neighbour, counter: int) -> bool:
         since = self._now - self._patience
         return neighbour.is_linked or self._probes.vouches_for(neighbour, counter, since)
 
-    def _take(self, row: RelayRow) -> None:
+    def _take(self, row: RelayRow, pace: float) -> None:
         member = self._members.get(row.member)
         if row.start not in (NAME, GONE):
-            self._take_numbers(row, member)
+            self._take_numbers(row, pace)
         elif member and row.start == NAME:
             member.name = row.rest
         elif member and not member.has_left:
             member.has_left = True
-            member.is_present = False
             member.advanced_at = self._now
             self._note_change(row.member, 0, self.dim)
 
-    def _take_numbers(self, row: RelayRow, member: Member | None) -> None:
+    def _take_numbers(self, row: RelayRow, pace: float) -> None:
         numbers = row.numbers()
         stop = row.start + len(numbers)
         if stop > self.dim:
             raise WireError("a row holds coordinates that the value lacks")
-        if member is None:
-            if len(self._members) >= MOST_MEMBERS:
-                return
-            member = Member([0.0] * self.dim, [0] * self.dim, self._now)
-            self._members[row.member] = member
-        if member.has_left:
+        member = self._members.get(row.member) or self._admit(row)
+        if member is None or member.has_left:
             return
         if row.stamp > member.newest:
-            self._note_sign_of_life(member, row)
+            self._note_sign_of_life(member, row.stamp, pace)
         has_changed = False
         for n, number in enumerate(numbers, row.start):
             if row.stamp > member.stamps[n]:
                 has_changed |= number != member.reading[n] or not member.stamps[n]
                 member.reading[n] = number
                 member.stamps[n] = row.stamp
-        if has_changed and member.is_present:
+        if has_changed:
             self._note_change(row.member, row.start, stop)
 
-    def _note_sign_of_life(self, member: Member, row: RelayRow) -> None:
+    def _admit(self, row: RelayRow) -> Member | None:
+        """A new member, or a dropped one that has shown a new sign of life."""
+        member = self._dropped.get(row.member) or Member([], [], self._now)
+        if member.has_left or row.stamp <= member.newest or len(self._members) >= MOST_MEMBERS:
+            return None
+        self._dropped.pop(row.member, None)
+        member.reading = [0.0] * self.dim
+        member.stamps = [0] * self.dim
+        self._members[row.member] = member
+        return member
+
+    def _note_sign_of_life(self, member: Member, stamp: int, pace: float) -> None:
         # A member that comes back may have been out of reach, so its pause counts only in part.
         gap = min(self._now - member.advanced_at, self._patience_with(member) / 2)
-        member.longest_gap = max(member.longest_gap * 0.99, gap)
-        member.newest = row.stamp
+        member.longest_gap = max(member.longest_gap * GAP_FORGETTING, gap)
+        member.newest = stamp
+        member.pace = pace
         member.advanced_at = self._now
-        if not member.is_present:
-            member.is_present = True
-            self._note_change(row.member, 0, self.dim)
 
     def _note_change(self, life: bytes, start: int, stop: int) -> None:
         self._mean = None
@@ -274,37 +282,39 @@ class Relay(PeerRule):
         return self._rotas[turn.link]
 
     def _keep_time(self, turn: Turn) -> None:
-        """Patience follows the slowest link, and the longest cycle."""
+        """Patience follows the longest cycle."""
         self._now = turn.now
         self._own.advanced_at = turn.now
         if self._changed_at is None:
             self._changed_at = turn.now
         self._paces[turn.link] = max([turn.pace, *(n.pace for n in turn.neighbours)])
         rows = max(len(rota.usual) for rota in self._rotas.values())
-        turns = PATIENCE_TURNS + PATIENCE_CYCLES * math.ceil(rows / self._rows_a_turn)
-        self._patience = turns * max(self._paces.values())
+        cycle = math.ceil(rows / self._rows_a_turn)
+        self._patience_turns = PATIENCE_TURNS + PATIENCE_CYCLES * cycle
+        self._patience = self._patience_turns * max(self._paces.values())
 
     def _patience_with(self, member: Member) -> float:
-        return max(self._patience, PATIENCE_GAPS * member.longest_gap)
+        return max(self._patience_turns * member.pace, PATIENCE_GAPS * member.longest_gap)
 
     def _is_punctual(self, member: Member) -> bool:
-        return self._now - member.advanced_at <= self._patience_with(member) / 2
+        is_recent = self._now - member.advanced_at <= self._patience_with(member) / 2
+        return is_recent or member is self._own
 
     def _drop_the_silent(self) -> None:
-        oldest_sound = self._now - self._patience
-        late = [entry for entry in self._members.items() if entry[1].advanced_at < oldest_sound]
-        for life, member in late:
-            patiences = (self._now - member.advanced_at) / self._patience_with(member)
-            if patiences > 1:
-                self._drop(life, member)
-            if patiences > MOURNING:
-                del self._members[life]
+        for life, member in list(self._members.items()):
+            if self._now - member.advanced_at > self._patience_with(member):
+                self._drop(life)
 
-    def _drop(self, life: bytes, member: Member) -> None:
+    def _drop(self, life: bytes) -> None:
+        member = self._members.pop(life)
+        member.reading = []
+        member.stamps = []
+        self._dropped[life] = member
+        if len(self._dropped) > MOST_MEMBERS:
+            self._dropped.popitem(last=False)
         for rota in self._rotas.values():
             rota.remove(life, self.dim)
-        if member.is_present:
-            member.is_present = False
+        if not member.has_left:
             self._mean = None
             self._changed_at = None
 
@@ -315,7 +325,7 @@ class Relay(PeerRule):
             return
         stamp = min(member.stamps[start : start + size])
         # A member that may be dead is kept from newcomers, who would count it for a whole patience.
-        if stamp and member.is_present and self._is_punctual(member):
+        if stamp and self._is_punctual(member):
             numbers = member.reading[start : start + size]
             yield ROW_HEAD.pack(life, stamp, start) + struct.pack(f"<{len(numbers)}d", *numbers)
             if with_name and member.name:
@@ -323,5 +333,5 @@ class Relay(PeerRule):
 
     def _counted(self) -> Iterator[tuple[bytes, Member]]:
         for life, member in self._members.items():
-            if member.is_present and all(member.stamps):
+            if not member.has_left and all(member.stamps):
                 yield life, member

@@ -11,12 +11,18 @@ SHARE_OF_TOLERANCE = 2.0**-10
 """Gaps between neighbours add up along a path, so each must be far below the tolerance."""
 SHARE_OF_LARGEST = 2.0**-32
 """For values so small that the tolerance would pass any estimate."""
+STRICT_TURNS = 400
+"""That holds so long after a new reading. The neighbours' rounding may never allow such gaps."""
 ROUNDING = 2.0**-46
 LASTING_ROUNDING = 2.0**-50
 """What is left of the largest number, in flows that run round a cycle."""
-HARMLESS = 2.0**44
+HARMLESS = SHARE_OF_TOLERANCE / LASTING_ROUNDING
 """Up to this many times the tolerance, no number's rounding matters."""
-COLLAPSE = 2.0**20
+FALL = 2.0**10
+FALLEN_TURNS = 20
+"""A fall must last, or it may be only a mean that passes through zero."""
+PLUNGE = 2.0**40
+"""After a reading has fallen this far, waiting for the estimate to follow would take too long."""
 
 
 class ScaleWatch:
@@ -28,7 +34,6 @@ class ScaleWatch:
     """
 
     def __init__(self, tolerance: float, *, is_scalar: bool) -> None:
-        self.has_outlived_its_scale = False
         self._tolerance = tolerance
         self._larger: Callable[[Value, Value], Value] = max if is_scalar else np.maximum
         self._smaller: Callable[[Value, Value], Value] = min if is_scalar else np.minimum
@@ -39,18 +44,31 @@ class ScaleWatch:
         self._largest_before_loss: Value = 0.0
         """`_largest`, when a link was last lost. Its cause may have gone with that link."""
         self._negligible: Value = 0.0
+        self._turns_of_reading = 0
+        self._fallen_turns = 0
+        self._has_plunged = False
 
-    def note(self, reading: Value, unbounded: Value, estimate: Value) -> None:
-        """The numbers that are about to be sent."""
+    @property
+    def has_outlived_its_scale(self) -> bool:
+        return self._has_plunged or self._fallen_turns >= FALLEN_TURNS
+
+    def note_new_reading(self) -> None:
+        self._turns_of_reading = 0
+
+    def note_use(self, reading: Value, unbounded: Value) -> None:
+        """These numbers are about to enter a link."""
         size = abs(reading)
         self._largest_reading = self._larger(self._largest_reading, size)
         self._largest = self._larger(self._largest, self._larger(size, abs(unbounded)))
-        wanted = self._smaller(
-            SHARE_OF_TOLERANCE * self._tolerance, SHARE_OF_LARGEST * self._largest
-        )
+
+    def note_turn(self, reading: Value, estimate: Value) -> None:
+        self._turns_of_reading += 1
+        wanted: Value = SHARE_OF_TOLERANCE * self._tolerance
+        if self._turns_of_reading <= STRICT_TURNS:
+            wanted = self._smaller(wanted, SHARE_OF_LARGEST * self._largest)
         self._negligible = self._larger(wanted, LASTING_ROUNDING * self._largest)
         if self._any(self._largest > HARMLESS * self._tolerance):
-            self.has_outlived_its_scale = self._has_collapsed(size, abs(estimate))
+            self._look_for_a_fall(abs(reading), abs(estimate))
 
     def note_lost_link(self) -> None:
         self._largest_before_loss = self._largest
@@ -59,11 +77,12 @@ class ScaleWatch:
         """The gap that counts as none, between numbers of this size."""
         return self._larger(self._negligible, ROUNDING * size)
 
-    def _has_collapsed(self, reading: Value, estimate: Value) -> bool:
+    def _look_for_a_fall(self, reading: Value, estimate: Value) -> None:
         harmless = HARMLESS * self._tolerance
+        has_plunged = self._largest_reading > self._larger(PLUNGE * reading, harmless)
         # A reading of 0 says nothing of the scale, so then the estimate must fall too.
-        reading_has_fallen = self._largest_reading > self._larger(COLLAPSE * reading, harmless)
+        self._has_plunged = bool(self._any(has_plunged & (reading > 0)))
         gone = self._larger(self._largest_reading, self._largest_before_loss)
         present = self._larger(reading, estimate)
-        all_has_fallen = gone > self._larger(COLLAPSE * present, harmless)
-        return bool(self._any(reading_has_fallen & (reading > 0) | all_has_fallen))
+        has_fallen = self._any(gone > self._larger(FALL * present, harmless))
+        self._fallen_turns = self._fallen_turns + 1 if has_fallen else 0

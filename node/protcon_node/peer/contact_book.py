@@ -26,6 +26,7 @@ from protcon_node.peer.contacts import (
     MISFIT,
     QUARANTINE,
     Contact,
+    ContactState,
     Labels,
     name_of,
 )
@@ -65,13 +66,15 @@ class ContactBook:
         self._patience = Patience()
         self._pace = pace_seconds(introduction.period)
 
-    def names(self, *states: object) -> list[str]:
-        return [contact.name for contact in self.contacts.values() if contact.state in states]
+    def names(self, *states: ContactState) -> list[str]:
+        """Of those in these states who can be heard."""
+        return [c.name for c in self.contacts.values() if c.state in states and c.is_audible]
 
     @property
     def is_in_doubt(self) -> bool:
         """Whether a link is being made, or a neighbour is so late that it may have gone."""
-        is_linking = self.eager_turns and self.names(HEARD, LINKED)
+        states = (contact.state for contact in self.contacts.values())
+        is_linking = self.eager_turns and not {HEARD, LINKED}.isdisjoint(states)
         return bool(is_linking) or any(c.asked > DOUBT_AFTER for c in self.linked.values())
 
     # ---- What is heard ----
@@ -180,6 +183,8 @@ class ContactBook:
             self._labels.give_back(contact, self.counter)
             if contact.is_linked:
                 contact.enter(HEARD)
+        # All labels are needed again at once, and skipping so many packets ends their rest.
+        self.counter += QUARANTINE
 
     def unlink_all(self) -> None:
         for contact in list(self.linked.values()):
@@ -246,6 +251,7 @@ class ContactBook:
         self._labels.give_back(contact, self.counter)
         contact.enter(HEARD)
         contact.unanswered = 0
+        contact.is_audible = False
 
     def _forget(self, contact: Contact) -> None:
         self._labels.give_back(contact, self.counter)

@@ -62,6 +62,8 @@ class Contact:
         """Whether the user has been told that it is a neighbour."""
         self.unanswered = 0
         """This peer's turns since the other last addressed it or, with no link, was last heard."""
+        self.is_audible = True
+        """Whether a packet of its has come since its link, if any, was dropped."""
         self.answered_at = 0.0
         self.asked = 0.0
         """The turns in which it has since been asked to speak, counted at the slower one's pace."""

@@ -2,6 +2,7 @@
 
 import math
 import random
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
@@ -93,7 +94,11 @@ class PeerEngine:
             return PeerSnapshot()
         rule = self._averager.rule
         books = [station.book for station in self._stations.values()]
-        neighbours = sorted(neighbour.name for book in books for neighbour in book.linked)
+        # One that is heard on two links stands once, and two with one id stand twice.
+        names: Counter[str] = Counter()
+        for book in books:
+            names |= Counter(neighbour.name for neighbour in book.linked)
+        neighbours = sorted(names.elements())
         traffic = replace(self.traffic)
         snapshot = PeerSnapshot(rule.estimate(), tuple(neighbours), rule.members, False, traffic)
         is_in_doubt = self.state is not RUNNING or any(book.is_in_doubt for book in books)
@@ -167,6 +172,7 @@ class PeerEngine:
     def _start_afresh(self, generation: int) -> None:
         assert self._averager
         self._averager.start_afresh(generation)
+        self._output.tell(Note("a very large number has gone, so the peers make a fresh start"))
         for station in self._stations.values():
             station.book.begin_all_links_again()
 

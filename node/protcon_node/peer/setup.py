@@ -7,7 +7,7 @@ from typing import Any
 
 from protcon_core.engine.channels import Channel
 from protcon_core.errors import InputError
-from protcon_core.gossip.bodies import FORM_BYTES, LONGEST_NAME, Introduction, body_room
+from protcon_core.gossip.bodies import FORM_BYTES, LONGEST_NAME, letter_room
 from protcon_core.gossip.flows import Flows
 from protcon_core.gossip.options import (
     DEFAULT_BITS,
@@ -17,6 +17,7 @@ from protcon_core.gossip.options import (
     SEAL,
     SHORTEST_PERIOD,
 )
+from protcon_core.gossip.relay import ROW_HEAD
 from protcon_core.gossip.rule import PeerRule
 from protcon_core.gossip.rules import checked_bits, checked_settings, rule_named
 from protcon_core.wire.control import Leaf
@@ -134,8 +135,8 @@ class PeerTraffic:
 
 
 def require_name_fits(name: str, mtu: int) -> None:
-    longest_rest = len(Introduction(0, 0, 0, 0, 2**20, bytes(FORM_BYTES), b"").encode())
-    room = min(LONGEST_NAME, body_room(mtu) - longest_rest)
+    """In an introduction, and in a row of `relay`, which leaves it less room."""
+    room = min(LONGEST_NAME, letter_room(mtu) - ROW_HEAD.size)
     if not name.isprintable():
         raise InputError(f"the id {name!r} holds a character that cannot be printed.")
     if (size := len(name.encode())) > room:

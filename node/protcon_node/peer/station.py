@@ -36,6 +36,7 @@ LAST_COUNTER = 2**32 - 2**26
 INTRODUCTION_TURNS = 8
 """How often a peer introduces itself to listeners whom it cannot hear, if the rule counts them."""
 GOODBYES = 3
+LETTERS_A_SIGN = 32
 
 
 class Station:
@@ -125,6 +126,7 @@ class Station:
             self._take_letters(contact, body.letters, counter, now)
         if body.asks and contact.is_linked and contact.their_label in body.asks:
             self._is_asked = True
+        contact.is_audible = True
         if body.is_goodbye:
             self.book.on_goodbye(contact)
 
@@ -212,7 +214,10 @@ class Station:
         ]
         addressed = {label for label, _ in letters}
         left_out = (contact.label for contact in linked.values() if contact.label not in addressed)
-        return letters + [(label, b"") for label in left_out]
+        signs_of_life = [(label, b"") for label in left_out]
+        # In a long turn they come again and again, since a long stretch without one ends a link.
+        starts = range(0, max(1, len(letters)), LETTERS_A_SIGN)
+        return [one for n in starts for one in letters[n : n + LETTERS_A_SIGN] + signs_of_life]
 
     def _has_one_way_company(self) -> bool:
         return bool(self.book.contacts) and len(self._averager.rule.members or ()) > 1
