@@ -184,7 +184,7 @@ def test_a_plan_says_what_peers_would_do():
 
 @pytest.mark.parametrize("whom", ["a peer", "the launcher"])
 def test_a_cluster_that_is_cut_short_says_so_and_keeps_its_records(tmp_path, whom):
-    arguments = "cluster --mode gossip --graph ring:3 --ticks 1000 --json --out run".split()
+    arguments = ["cluster", "--mode=gossip", "--graph=ring:3", "--ticks=999", "--json", "--out=run"]
     with subprocess.Popen(
         [installed("protcon-node"), *arguments],
         cwd=tmp_path,
