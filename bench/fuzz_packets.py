@@ -55,7 +55,7 @@ class FuzzedPair:
         self._peer = PeerEngine(setup, random.Random(0))
         neighbour = PeerEngine(setup, random.Random(1))
         self._peer.track(np.ones(dim), self._now)
-        neighbour.track(np.arange(dim) + 2.0, self._now)
+        neighbour.track(np.linspace(2.0, 3.0, dim), self._now)
         answers: list[bytes] = []
         for _ in range(OPENING_PERIODS):
             self._now += 1.3
@@ -63,7 +63,8 @@ class FuzzedPair:
             answers = self._step(self._peer, packets)
             self.bodies += map(readable_body, packets)
         header = read_header(packets[-1])
-        assert header and self._peer.snapshot().neighbours
+        assert header is not None
+        assert self._peer.snapshot().neighbours
         self._seal = Seal(TOKEN, header.life)
         self._counter = header.counter
 

@@ -106,7 +106,7 @@ class Bench:
 
 
 def simulate(seed: int, **options: Any) -> protcon.Result:
-    return protcon.simulate(mode="gossip", seed=seed, **{"loss": LOSS} | options)
+    return protcon.simulate(mode="gossip", seed=seed, loss=LOSS, **options)
 
 
 def drawn(seed: int, steps: int) -> Any:

@@ -184,7 +184,8 @@ def _as_array(given: Any) -> NDArray[Any]:
     array = np.asanyarray(given)
     if array.dtype.kind == "O" and not any(isinstance(x, str | bytes) for x in array.flat):
         array = array.astype(np.float64)
-    if np.ma.is_masked(array):
+    # NumPy loads `ma` at its first use, which would hold up a program's first call.
+    if type(array) is not np.ndarray and np.ma.is_masked(array):
         array = np.ma.filled(array.astype(np.float64), np.nan)
     return np.asarray(array)
 

@@ -14,6 +14,7 @@ from protcon_coordinator import engine as coordinator_engine
 from protcon_core import parameters
 from protcon_core.modes import mode_named
 from protcon_node import engine as node_engine
+from protcon_node.peer import engine as peer_engine
 
 ROOT = Path(__file__).parents[2]
 ROLES = {"protcon_node", "protcon_coordinator", "protcon_eavesdropper"}
@@ -41,7 +42,14 @@ def test_the_package_needs_nothing_that_stays_in_the_checkout():
 
 @pytest.mark.parametrize(
     "files",
-    ["protocols/*.py", "participant/*.py", "lockstep.py", "modes/*.py", "engine/simulated.py"],
+    [
+        "protocols/*.py",
+        "participant/*.py",
+        "lockstep.py",
+        "modes/*.py",
+        "engine/simulated.py",
+        "gossip/*.py",
+    ],
 )
 def test_protocols_touch_no_socket_clock_or_file(files):
     forbidden = {"zmq", "socket", "time", "os", "pathlib", "io", "asyncio", "threading"}
@@ -52,6 +60,7 @@ def test_protocols_touch_no_socket_clock_or_file(files):
     ("package", "with_io"),
     [
         ("node/protcon_node", {"checkpoint", "discovery", "handle", "node", "sockets"}),
+        ("node/protcon_node/peer", {"handle"}),
         ("coordinator/protcon_coordinator", {"journal", "server"}),
     ],
 )
@@ -90,7 +99,9 @@ def test_every_mode_on_the_wire_has_its_class():
     assert tuple(mode_named(name).name for name in parameters.MODES) == parameters.MODES
 
 
-@pytest.mark.parametrize(("number", "engine"), [(0, node_engine), (1, coordinator_engine)])
+@pytest.mark.parametrize(
+    ("number", "engine"), list(enumerate([node_engine, coordinator_engine, peer_engine]))
+)
 def test_the_pictures_show_every_state_and_only_real_transitions(number, engine):
     page = (ROOT / "docs/architecture.md").read_text("utf-8")
     picture = re.findall(r"(?s)stateDiagram-v2(.*?)```", page)[number]

@@ -44,7 +44,7 @@ def shell(script, folder):
 
 
 def test_the_readmes_commands_run(tmp_path):
-    first, by_hand = blocks("README.md", "sh")
+    first, _, by_hand = blocks("README.md", "sh")
     # test_install.py covers this line.
     printed = shell(first.removeprefix("pip install .\n"), tmp_path)
     assert "25 agents agreed" in printed and "Eavesdroppers" in printed
@@ -56,6 +56,29 @@ def test_the_readmes_commands_run(tmp_path):
     agreed = [float(value) for value in re.findall(r"agent \d agreed on (\S+)", printed)]
     assert agreed == pytest.approx([40] * 3, abs=0.05)
     assert list(tmp_path.glob("*.capture"))
+
+
+def on_a_free_port(script):
+    with socket.socket(type=socket.SOCK_DGRAM) as sock:
+        sock.bind(("127.0.0.1", 0))
+        return script.replace("127.0.0.1:5580", f"127.0.0.1:{sock.getsockname()[1]}")
+
+
+def test_the_readmes_peers_reach_their_mean(tmp_path):
+    script = on_a_free_port(blocks("README.md", "sh")[1]).replace('"$@"', '--period 0.02 "$@"')
+    printed = [float(number) for number in shell(script, tmp_path).split()]
+    assert {12, 30, 78} <= set(printed)
+    assert sum(number == pytest.approx(40, abs=1e-6) for number in printed) >= 3
+
+
+def test_the_peers_pages_program_and_commands_run(tmp_path):
+    (tmp_path / "example.py").write_text(on_a_free_port(blocks("docs/peers.md", "python")[0]))
+    printed = re.findall(r"[\d.]+", shell("python example.py\n", tmp_path))
+    assert list(map(float, printed)) == pytest.approx([8, 1.5, 0.5], abs=1e-6)
+    # The first block sends multicast, which tests/lab covers in namespaces.
+    printed = shell(blocks("docs/peers.md", "sh")[1], tmp_path)
+    assert "20 peers agreed" in printed and "6 peers agreed" in printed
+    assert list(tmp_path.glob("lossy/**/*.html")) and list(tmp_path.glob("rules/*.csv"))
 
 
 def test_the_tutorials_commands_run_and_say_what_it_says(tmp_path):

@@ -1,4 +1,4 @@
-"""Captures of three simulated peers on a path, with 1, 2 and 9. They must never be made anew."""
+"""Captures and a run of three peers on a path, with 1, 2 and 9. They must never be made anew."""
 
 import json
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 
+import protcon
 from protcon.commands.eavesdropper import main
 
 SAMPLES = Path(__file__).with_name("format-3")
@@ -33,3 +34,15 @@ def test_sealed_packets_give_their_senders():
     told = opened("sealed")
     assert [peer["obstacle"] for peer in told["peers"]] == ["sealed"] * 3
     assert (told["packets"]["readable"], told["mean"]) == (0, None)
+
+
+@pytest.mark.parametrize("again", [False, True], ids=["loaded", "run again"])
+def test_a_run_of_those_peers_opens_whole(again):
+    folder = SAMPLES / "run"
+    result = protcon.simulate(folder / "scenario.toml") if again else protcon.load(folder)
+    assert (result.status, result.figures["lost"]) == ("converged", ["2"])
+    assert (result.figures["loss"], result.figures["mtu"]) == (0.2, 51)
+    assert result.states[:2, 0] == pytest.approx([1.5, 1.5], abs=1e-6)
+    assert result.trajectory[59, :, 0] == pytest.approx([4] * 3, abs=1e-3)
+    assert result.stage_parts.tolist() == [[0, 0, 0], [0, 0, -1]]
+    assert result.bytes_so_far[-1, 1] == result.figures["bytes"]["wire"]

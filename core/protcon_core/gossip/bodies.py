@@ -21,6 +21,8 @@ LONG_RUN = 0x7F
 NO_LABEL = 0
 EVERYONE = 255
 LABELS = range(1, EVERYONE)
+QUARANTINE = 512
+"""A label is not given again within this many packets. One who misses as many drops the link."""
 
 LIFE_PREFIX_BYTES = 3
 FORM_BYTES = 4

@@ -14,14 +14,11 @@ import numpy as np
 
 from protcon_core.arrays import Floats
 from protcon_core.errors import WireError
-from protcon_core.gossip.bodies import EVERYONE, Introduction, PacketBody
+from protcon_core.gossip.bodies import EVERYONE, QUARANTINE, Introduction, PacketBody
 from protcon_core.gossip.flows import split_letter
 from protcon_core.gossip.quantizers import make_quantizer
 from protcon_eavesdropper.peers.clues import Clue, Sureness
 from protcon_eavesdropper.peers.letters import LetterFollower
-
-LABEL_REST = 512
-"""After so many packets without a letter, a label may stand for a new link."""
 
 
 class LetterTerms(NamedTuple):
@@ -148,7 +145,7 @@ class FlowsFollower:
 
     def _read_letter(self, label: int, letter: bytes, counter: int) -> None:
         link = self._links.get(label)
-        if link is None or counter - link.counter >= LABEL_REST:
+        if link is None or counter - link.counter >= QUARANTINE:
             link = LinkFollower(self._terms, self._part_size_for(label))
             self._links[label] = link
         link.counter = counter

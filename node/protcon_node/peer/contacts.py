@@ -4,14 +4,19 @@ from collections import deque
 from enum import Enum, auto
 
 from protcon_core.engine.states import transition
-from protcon_core.gossip.bodies import LABELS, LIFE_PREFIX_BYTES, NO_LABEL, Greeting, Introduction
+from protcon_core.gossip.bodies import (
+    LABELS,
+    LIFE_PREFIX_BYTES,
+    NO_LABEL,
+    QUARANTINE,
+    Greeting,
+    Introduction,
+)
 from protcon_core.gossip.rule import Neighbour
 from protcon_core.gossip.sealing import Seal
 
 REPLAY_WINDOW = 1024
 """A packet that so many later ones have overtaken is dropped."""
-QUARANTINE = 512
-"""A label is not given again within this many packets. One who misses as many drops the link."""
 
 
 class ContactState(Enum):
