@@ -171,7 +171,7 @@ def choices(bench: Bench) -> Iterator[Sequence[object]]:
 def stiffnesses(bench: Bench) -> Iterator[Sequence[object]]:
     levels = 1.5, 3, 6, 12, 24
     yield "Stiffness", *levels
-    for graph in "path:2", "complete:8", "ring:25", "path:40":
+    for graph in "complete:8", "ring:25", "path:40":
 
         def periods(stiffness: float, seed: int, graph: str = graph) -> float:
             return simulate(seed, graph=graph, settings={"stiffness": stiffness}, check=False).ticks

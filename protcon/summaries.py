@@ -110,11 +110,14 @@ def _plan_headline(plan: Mapping[str, Any]) -> str:
 def _describe_gossip_plan(plan: Mapping[str, Any]) -> str:
     ticks = f"{plan['expected_ticks']:,}"
     if not plan["expected_ticks"]:
-        ticks = f"until all are within {plan['tolerance']:g}, at most {plan['max_ticks']:,}"
+        ticks = (
+            f"until all are within {plan['tolerance']:g}, at most {plan['max_ticks']:,}; "
+            "protcon simulate gives their number"
+        )
     rows = [
         ("Values", f"{counted(plan['dim'], 'number')} a peer, with no coordinator"),
         ("Bits", f"{plan['bits']} a number, in packets of at most {size(plan['mtu'])}"),
-        ("Ticks", f"{ticks}; protcon simulate gives their number and their cost"),
+        ("Ticks", ticks),
         *radio_rows(plan),
         *privacy_rows(plan),
     ]
@@ -130,6 +133,8 @@ def radio_rows(figures: Mapping[str, Any]) -> Rows:
         words += f", in runs of {figures['loss_burst']:g} on average"
     if figures["delay"]:
         words += f"; packets come up to {figures['delay'] * figures['period']:g} s late"
+    if figures["link_rate"]:
+        words += f"; each peer sends at most {figures['link_rate']:,.0f} bits a second"
     return [("Radio", words)]
 
 
@@ -139,6 +144,10 @@ def headline(figures: Mapping[str, Any], agents: int, value: str | None) -> str:
     after = f"{counted(figures['ticks'], 'tick')} ({figures['seconds']:.3g} s)"
     if figures.get("mode") == GOSSIP:
         who = counted(agents, "peer")
+        # A simulation's own time says nothing of what real peers would take.
+        after = (
+            f"{counted(figures['ticks'], 'tick')} ({figures['ticks'] * figures['period']:,.4g} s)"
+        )
     if figures["status"] == "converged" and len(figures.get("parts", ())) > 1:
         return f"{who} agreed, in {len(figures['parts'])} separate parts, after {after}."
     if figures["status"] == "finished" and "steps" in figures:
@@ -182,7 +191,10 @@ def cost_rows(figures: Mapping[str, Any]) -> Rows:
         numbers = counted(figures["saturations"], "number")
         rows.append(("Saturated", f"{numbers} overflowed the quantizer"))
     if figures["lost"]:
-        rows.append(("Lost", f"{listing(figures['lost'])}; the others carried on without them"))
+        lost = listing(figures["lost"])
+        if figures.get("mode") == GOSSIP:
+            lost = f"{'peers' if len(figures['lost']) > 1 else 'peer'} {lost}"
+        rows.append(("Lost", f"{lost}; the others carried on without them"))
     return rows
 
 

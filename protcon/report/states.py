@@ -214,7 +214,8 @@ def disagreement_chart(result: Result) -> Chart:
     caption = (
         f"The solid line is the largest gap between any two agents{' of one part' * int(split)}"
     )
-    caption += ": they have agreed once it is under the tolerance." if ends_at_tolerance else "."
+    ends_by_gap = ends_at_tolerance and not is_gossip(result)
+    caption += ": they have agreed once it is under the tolerance." if ends_by_gap else "."
     if digits:
         caption += (
             " It is a gap in the recorded digits, and not in the values' units. Once it is small "

@@ -157,6 +157,15 @@ def test_the_survivor_of_a_pair_is_not_told_that_it_hears_the_dead():
     assert lost.startswith("lost peer 1") and "it hears nobody" in warning
 
 
+def test_the_last_word_on_a_peer_that_has_restarted_is_not_that_it_is_lost():
+    world = PeerWorld(nx.path_graph(2), [1, 3])
+    world.wait(20)
+    world.kill_peer(1)
+    world.start_peer(1, 3)
+    world.wait(200)
+    assert world.said[0][-1] == "lost an earlier run of peer 1: it has stopped answering"
+
+
 @BOTH
 def test_two_peers_with_one_id_both_count_and_are_warned_of(protocol):
     world = PeerWorld(nx.complete_graph(3), protocol=protocol, loss=0.2)

@@ -385,7 +385,7 @@ def test_a_link_that_raises_oserror_is_opened_again_and_told_of_once(start, meth
     peers[0].__exit__(None, None, None)
     assert flaky.calls == ["open", "close"] * (len(flaky.calls) // 2)
     assert lines_with("Pipe", peers[0]) == [
-        "warning: Pipe has gone: the modem has reset. It is tried again.",
+        "warning: Pipe has gone: the modem has reset. It is opened when it returns.",
         "Pipe is back",
     ]
 
@@ -510,7 +510,7 @@ REFUSALS = {
     f"{LOCAL}?interface=lo": "the address chooses the interface",
     f"{LOCAL} {LOCAL}": "given twice",
     "--link udp://127.0.0.1:{taken}": "Another program has that port",
-    f"{LOCAL} --peer 127.0.0.1": "is not an address",
+    f"{LOCAL} --peer 127.0.0.1": "--peer 127.0.0.1 names no place to send to",
     f"{LOCAL} --peer 127.0.0.1:0": "names no place",
     f"{LOCAL} --peer [::1]:{{taken}}": "Give --link udp://[::]:PORT",
     f"{LOCAL} --mtu 50": "--mtu",

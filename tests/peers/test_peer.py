@@ -165,6 +165,13 @@ def free_port():
         return sock.getsockname()[1]
 
 
+def test_a_lonely_unicast_peer_is_told_of_the_option_that_it_lacks(make, caplog, monkeypatch):
+    monkeypatch.setattr("protcon_node.peer.diagnosis.LONELY_SECONDS", 0)
+    with make(link="udp://127.0.0.1:0") as peer:
+        peer.track(1)
+        eventually(lambda: "names another with --peer" in caplog.text)
+
+
 def test_the_command_follows_a_stream_skips_bad_lines_and_leaves_at_its_end(tmp_path):
     place, pipe = f"127.0.0.1:{free_port()}", subprocess.PIPE
     start = [installed("protcon-node"), "peer", "--token-file=token", "--period=0.01"]

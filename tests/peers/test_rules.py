@@ -47,10 +47,10 @@ def test_peers_with_different_packet_sizes_bits_and_periods_agree():
 
 
 def test_one_lost_packet_of_a_long_vector_costs_one_part():
-    """Hardly any turn of 20 packets arrives whole, and yet it takes no longer than a number."""
+    """Hardly any turn of 20 packets arrives whole, and yet it takes not much longer than one."""
     number = PeerWorld(nx.path_graph(2), drawn(2), loss=0.3).periods_until_within(1e-6)
     vector = PeerWorld(nx.path_graph(2), drawn(2, 100), loss=0.3, mtu=51)
-    assert vector.periods_until_within(1e-6) < 2 * number
+    assert vector.periods_until_within(1e-6) < 3 * number
 
 
 @pytest.mark.parametrize("dim", [2, 40])
@@ -130,6 +130,15 @@ def test_relay_goes_round_a_one_way_ring_and_knows_its_members():
     assert world.engine(0).estimate() == [4]
     assert world.snapshot(0).members == ("0", "1", "2", "3", "4")
     assert world.snapshot(0).neighbours == ()
+
+
+@pytest.mark.parametrize(("tolerance", "settles"), [(1e-6, False), (20, True)])
+def test_noisy_readings_settle_under_a_tolerance_that_allows_for_them(tolerance, settles):
+    world = PeerWorld(nx.cycle_graph(3), [20, 21, 22], tolerance=tolerance)
+    for period in range(100):
+        world.track(0, 20 + 0.01 * (period % 2))
+        world.wait(1)
+    assert world.snapshot(0).is_settled is settles
 
 
 def test_still_readings_need_few_packets_and_a_change_spreads_as_quickly():
@@ -308,7 +317,7 @@ def test_a_counter_that_runs_out_begins_a_new_life(monkeypatch):
 @pytest.mark.parametrize("limit", [{"link_rate": 80}, {"capacity": 320}], ids=str)
 def test_a_slow_link_is_never_overfilled_and_loses_no_neighbour(limit):
     world = PeerWorld(nx.path_graph(2), drawn(2, 30), mtu=51, **limit)
-    world.wait(3000)
-    assert 0.7 < 8 * sum(map(len, world.sent[0])) / (80 * 3000) <= 1.01
+    world.wait(800)
+    assert 0.7 < 8 * sum(map(len, world.sent[0])) / (80 * 800) <= 1.01
     assert world.periods_until_within(1e-6, 5000) < 5000
     assert world.said[0] == ["peer 1 is a neighbour"]

@@ -63,7 +63,7 @@ def test_a_real_peer_links_with_their_sender_and_moves_as_the_equations_say():
     setup = PeerSetup("b", VECTORS["token"], [LinkTerms("link", 1200, int)], PeerChoices())
     peer = PeerEngine(setup, Scripted(0))
     peer.track(np.array([3.0]), 0.0)
-    weight, heard_estimate, heard_flow = 2 ** (21 / 8), 3.0, 0.0
+    weight, heard_estimate, heard_flow = (1 * 2 ** (21 / 8)) ** 0.5, 3.0, 0.0
     peer.step([Packet("link", VECTORS["packet1"])], 1.0)
     for n, (estimate, flow) in (2, (10, 0.5)), (3, (9.625, 1.125)):
         peer.step([Packet("link", VECTORS[f"packet{n}"])], float(n))

@@ -22,6 +22,8 @@ from protcon_core.gossip.varints import read_varint, write_varint
 from protcon_core.protocols.base import Value
 
 RELAXATION = 0.9
+LEAF_STIFFNESS = 1.0
+"""With one neighbour a peer holds only its own reading, and a stiffer link would just ring."""
 LONGEST_PART_NUMBER = 3
 PAIR_BYTES = 16
 STIFFNESSES = [2.0 ** ((code - 128) / 8) for code in range(256)]
@@ -98,9 +100,9 @@ class FlowLink:
 class Flows(PeerRule):
     """Relaxed ADMM (Bastianello, Carli, Schenato and Todescato), written with flows.
 
-    With x̂ⱼ and f̂ⱼ for the estimate and the flow heard from neighbour j, and d for degrees:
+    With x̂ⱼ and f̂ⱼ for the estimate and the flow heard from neighbour j, and d for the degree:
 
-        ρⱼ = stiffness / √(d·dⱼ)
+        ρⱼ = √(s·sⱼ), where s = stiffness / d
         x  = (reading + Σ (ρⱼ·x̂ⱼ + f̂ⱼ)) / (1 + Σ ρⱼ)
         y  = x, kept between the reading and the neighbours' estimates
         fⱼ = ρⱼ·(x − x̂ⱼ) − f̂ⱼ + ρⱼ·(x − y)
@@ -205,7 +207,8 @@ class Flows(PeerRule):
         return self._solved
 
     def _weigh_links(self) -> None:
-        share = self.settings["stiffness"] / max(1, len(self._links))
+        degree = len(self._links)
+        share = self.settings["stiffness"] / degree if degree > 1 else LEAF_STIFFNESS
         self._stiffness = round(128 + 8 * math.log2(share))
         for link in self._links.values():
             self._weigh(link)

@@ -9,10 +9,12 @@ from protcon_core.protocols.base import Value
 
 SHARE_OF_TOLERANCE = 2.0**-10
 """Gaps between neighbours add up along a path, so each must be far below the tolerance."""
-SHARE_OF_LARGEST = 2.0**-32
-"""For values so small that the tolerance would pass any estimate."""
 STRICT_TURNS = 400
-"""That holds so long after a new reading. The neighbours' rounding may never allow such gaps."""
+"""For so long after a new reading, the tolerance is relative for values below 1.
+
+Otherwise it would pass any estimate of a tiny value. But the rounding at neighbours with larger
+values may never allow such gaps.
+"""
 ROUNDING = 2.0**-46
 LASTING_ROUNDING = 2.0**-50
 """What is left of the largest number, in flows that run round a cycle."""
@@ -65,7 +67,7 @@ class ScaleWatch:
         self._turns_of_reading += 1
         wanted: Value = SHARE_OF_TOLERANCE * self._tolerance
         if self._turns_of_reading <= STRICT_TURNS:
-            wanted = self._smaller(wanted, SHARE_OF_LARGEST * self._largest)
+            wanted *= self._smaller(self._largest, 1.0)
         self._negligible = self._larger(wanted, LASTING_ROUNDING * self._largest)
         if self._any(self._largest > HARMLESS * self._tolerance):
             self._look_for_a_fall(abs(reading), abs(estimate))

@@ -135,7 +135,7 @@ class LinkKeeper:
         if not self._is_missed:
             self._is_missed = True
             reason = failure_in_words(error)
-            self._say(f"warning: {self._link} has gone: {reason}. It is tried again.")
+            self._say(f"warning: {self._link} has gone: {reason}. It is opened when it returns.")
         while not self._has_stopped.wait(REOPEN_SECONDS):
             with contextlib.suppress(OSError), self._in_use:
                 self._link.open()

@@ -67,7 +67,7 @@ def _require_sound_figures(link: Link) -> None:
 
 
 def _peer_address(text: object) -> Address:
-    address = Address.parse(str(text).strip().removeprefix("udp://"))
+    address = Address.parse(str(text).strip().removeprefix("udp://"), port_needed=False)
     if not address.port or address.is_wildcard:
         raise InputError(f"--peer {text} names no place to send to. Write HOST:PORT.")
     if is_multicast(address.host) or address.host == EVERY_NETWORK:

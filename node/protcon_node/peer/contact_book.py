@@ -240,7 +240,9 @@ class ContactBook:
             )
 
     def _lose(self, contact: Contact) -> None:
-        self._say(f"lost peer {contact.name}: it has stopped answering")
+        has_returned = self.names(LINKED, CONFIRMED).count(contact.name) > 1
+        who = f"an earlier run of peer {contact.name}" if has_returned else f"peer {contact.name}"
+        self._say(f"lost {who}: it has stopped answering")
         contact.is_announced = False
         self._unlink(contact)
 

@@ -9,6 +9,7 @@ from protcon_core.gossip.bodies import Introduction
 from protcon_core.gossip.rules import PEER_RULES
 from protcon_core.gossip.sealing import SEAL_BYTES, VERSION
 from protcon_core.words import counted
+from protcon_node.peer.setup import LinkTerms
 
 LONELY_SECONDS = 3.0
 LONELY_TURNS = 20
@@ -47,7 +48,7 @@ class Diagnosis:
     """For one link. It says each thing once, so that no stream of packets can flood the log."""
 
     def __init__(
-        self, link: str, is_readable: bool, say: Callable[[str], None], now: float
+        self, link: LinkTerms, is_readable: bool, say: Callable[[str], None], now: float
     ) -> None:
         self.flaws: Counter[Flaw] = Counter()
         """Since the peer last had a neighbour."""
@@ -77,7 +78,7 @@ class Diagnosis:
             return
         reason, advice = self._reason(deaf, misfits)
         if reason != self._last_reason:
-            self._say(f"warning: no neighbour on {self._link}: {reason}. {advice}")
+            self._say(f"warning: no neighbour on {self._link.channel}: {reason}. {advice}")
         self._last_reason = reason
         self._lonely_since = now
 
@@ -90,6 +91,14 @@ class Diagnosis:
             )
         if misfits:
             return f"it cannot average with {listing(misfits, 3)}", "See the warning above."
+        if not self.flaws and self._link.learns_addresses:
+            # A peer sends nothing to an address from which only foreign packets have come.
+            return (
+                "it hears nobody",
+                "Check that this peer names another with --peer, or is named by one; that the "
+                "other runs with a reading, the same token and the same --guard; and that no "
+                "firewall drops the packets.",
+            )
         if not self.flaws:
             return (
                 "it hears nobody",

@@ -39,6 +39,7 @@ class PeerHandle:
         self._driver = RealTimeDriver(
             self._engine, self._transport, lambda _: None, lambda note: say(note.text)
         )
+        self._say = say
         self._pid = os.getpid()
         self._lock = threading.Lock()
         self._snapshot = PeerSnapshot()
@@ -94,6 +95,7 @@ class PeerHandle:
             self._driver.run(self._has_gone)
         except Exception as error:
             self._failure = error
+            self._say(f"warning: the peer has stopped, and is out of the mean: {error!r}")
         finally:
             self._transport.close()
 

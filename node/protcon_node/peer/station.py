@@ -65,7 +65,7 @@ class Station:
         self._seal = Seal(setup.token, self.life)
         self._body_room = body_room(link.mtu)
         self._letter_room = letter_room(link.mtu)
-        self._diagnosis = Diagnosis(link.channel, setup.choices.is_readable, self._say, now)
+        self._diagnosis = Diagnosis(link, setup.choices.is_readable, self._say, now)
         self.book = ContactBook(
             self.life, self._introduction(), averager, self._diagnosis, self._say
         )
