@@ -27,7 +27,7 @@ from protcon.inputs.source import Hints
 from protcon.scenarios.experiment import resolve
 from protcon.scenarios.files import make_scenario
 from protcon_core.arrays import Floats
-from protcon_core.errors import InputError, RunError
+from protcon_core.errors import InputError, ProtconError, RunError
 from protcon_core.net.addresses import Address
 from protcon_core.rules.loading import load_protocol
 from protcon_eavesdropper.captures.pooling import Recording
@@ -185,9 +185,7 @@ def main(
         recording = Recording(paths, drops if captures else None)
         beliefs = think(recording).believe()
     if beliefs is None and not recording.remarks:
-        if live:
-            raise RunError("no frame was heard. Attach before the run ends.")
-        raise InputError(f"{pcap or captures[0]} holds no frame of a protcon run.")
+        raise _nothing_heard(None if live else pcap or captures[0])
     remarks = [
         *recording.remarks,
         *recording.strangers(drops.named),
@@ -196,19 +194,31 @@ def main(
     for remark in remarks[len(recording.remarks) if live else 0 :]:
         say(display.inert(remark))
     if as_json:
-        status = "nothing" if beliefs is None else "stopped" if stopped else "heard"
-        about = {
-            "format": FORMAT,
-            "status": status,
-            "capture": out and str(out),
-            "remarks": remarks,
-        }
-        click.echo(json.dumps(about | _details(beliefs)))
+        _print_json(beliefs, out, remarks, was_stopped=stopped)
     else:
         _show(beliefs)
     if export and beliefs:
         export_csv(beliefs, export)
         say(f"The trajectories are in {export}")
+
+
+def _nothing_heard(file: Path | None) -> ProtconError:
+    if file is None:
+        return RunError("no frame was heard. Attach before the run ends.")
+    return InputError(f"{file} holds no frame of a protcon run.")
+
+
+def _print_json(
+    beliefs: Beliefs | None, capture: Path | None, remarks: list[str], *, was_stopped: bool
+) -> None:
+    status = "stopped" if was_stopped else "heard"
+    about = {
+        "format": FORMAT,
+        "status": "nothing" if beliefs is None else status,
+        "capture": capture and str(capture),
+        "remarks": remarks,
+    }
+    click.echo(json.dumps(about | _details(beliefs)))
 
 
 def _check_link(links: tuple[str, ...], *, is_alone: bool) -> None:

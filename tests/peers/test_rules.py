@@ -132,9 +132,10 @@ def test_relay_goes_round_a_one_way_ring_and_knows_its_members():
     assert world.snapshot(0).neighbours == ()
 
 
+@BOTH
 @pytest.mark.parametrize(("tolerance", "settles"), [(1e-6, False), (20, True)])
-def test_noisy_readings_settle_under_a_tolerance_that_allows_for_them(tolerance, settles):
-    world = PeerWorld(nx.cycle_graph(3), [20, 21, 22], tolerance=tolerance)
+def test_noisy_readings_settle_under_a_tolerance_that_allows_for_them(protocol, tolerance, settles):
+    world = PeerWorld(nx.cycle_graph(3), [20, 21, 22], protocol=protocol, tolerance=tolerance)
     for period in range(100):
         world.track(0, 20 + 0.01 * (period % 2))
         world.wait(1)

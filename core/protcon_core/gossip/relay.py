@@ -20,6 +20,7 @@ from protcon_core.gossip.rule import (
     RuleSetup,
     Turn,
 )
+from protcon_core.gossip.scales import SHARE_OF_TOLERANCE
 from protcon_core.gossip.sealing import LIFE_BYTES
 
 ROW_HEAD = struct.Struct(f">{LIFE_BYTES}sIH")
@@ -133,8 +134,9 @@ class Relay(PeerRule):
         self._probes = Probes(setup.life)
         self._mean: Floats | None = None
         self._now = 0.0
-        self._changed_at: float | None = None
-        """When the mean last changed. None if that was since the last turn."""
+        self._resting_mean: Floats | None = None
+        self._resting_since = 0.0
+        """Since then the mean has stayed near `_resting_mean`, and no link has changed."""
         self._paces: defaultdict[str, float] = defaultdict(float)
         self._patience_turns = PATIENCE_TURNS
         self._patience = math.inf
@@ -164,7 +166,9 @@ class Relay(PeerRule):
 
     @property
     def is_settled(self) -> bool:
-        if self._changed_at is None or self._now - self._changed_at < self._patience / 4:
+        has_rested = self._now - self._resting_since >= self._patience / 4
+        may_lack_members = len(self._members) >= MOST_MEMBERS
+        if self._has_moved() or not has_rested or may_lack_members:
             return False
         present = (member for member in self._members.values() if not member.has_left)
         return all(self._is_punctual(member) and all(member.stamps) for member in present)
@@ -178,10 +182,10 @@ class Relay(PeerRule):
         return self._own.newest >= LAST_STAMP
 
     def link(self, neighbour: Neighbour) -> None:
-        self._changed_at = None
+        self._resting_mean = None
 
     def unlink(self, neighbour: Neighbour) -> None:
-        self._changed_at = None
+        self._resting_mean = None
 
     def speak(self, turn: Turn) -> Iterable[Addressed]:
         rota = self._rota_of(turn)
@@ -265,7 +269,6 @@ class Relay(PeerRule):
 
     def _note_change(self, life: bytes, start: int, stop: int) -> None:
         self._mean = None
-        self._changed_at = None
         for rota in self._rotas.values():
             rota.add(life, start, stop)
 
@@ -285,13 +288,21 @@ class Relay(PeerRule):
         """Patience follows the longest cycle."""
         self._now = turn.now
         self._own.advanced_at = turn.now
-        if self._changed_at is None:
-            self._changed_at = turn.now
+        if self._has_moved():
+            self._resting_mean = self.estimate()
+            self._resting_since = turn.now
         self._paces[turn.link] = max([turn.pace, *(n.pace for n in turn.neighbours)])
         rows = max(len(rota.usual) for rota in self._rotas.values())
         cycle = math.ceil(rows / self._rows_a_turn)
         self._patience_turns = PATIENCE_TURNS + PATIENCE_CYCLES * cycle
         self._patience = self._patience_turns * max(self._paces.values())
+
+    def _has_moved(self) -> bool:
+        if self._resting_mean is None:
+            return True
+        size = np.minimum(abs(self._resting_mean), 1.0)
+        negligible = SHARE_OF_TOLERANCE * self.setup.tolerance * size
+        return bool((abs(self.estimate() - self._resting_mean) > negligible).any())
 
     def _patience_with(self, member: Member) -> float:
         return max(self._patience_turns * member.pace, PATIENCE_GAPS * member.longest_gap)
@@ -314,9 +325,7 @@ class Relay(PeerRule):
             self._dropped.popitem(last=False)
         for rota in self._rotas.values():
             rota.remove(life, self.dim)
-        if not member.has_left:
-            self._mean = None
-            self._changed_at = None
+        self._mean = None
 
     def _rows_of(self, life: bytes, start: int, size: int, *, with_name: bool) -> Iterator[bytes]:
         member = self._members[life]
