@@ -6,7 +6,6 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from protcon.cluster.processes import Processes
 from protcon.progress import Observer
 from protcon.records.result import Result
 from protcon.running import plan_scenario, run_scenario, simulate_scenario
@@ -28,9 +27,9 @@ def run(scenario: ScenarioLike = None, *, check: bool = True, **options: Any) ->
     started_at = time.monotonic()
     chosen = make_scenario(scenario, options)
     if chosen.out:
-        return _checked(_run_cluster(chosen, started_at), check)
+        return _checked(run_scenario(chosen, Observer(), started_at), check)
     with tempfile.TemporaryDirectory(prefix="protcon-") as folder:
-        result = _run_cluster(replace(chosen, out=folder), started_at)
+        result = run_scenario(replace(chosen, out=folder), Observer(), started_at)
         return _checked(replace(result, folder=None), check)
 
 
@@ -44,11 +43,6 @@ def simulate(scenario: ScenarioLike = None, *, check: bool = True, **options: An
 def plan(scenario: ScenarioLike = None, **options: Any) -> dict[str, Any]:
     """What `protcon plan --json` prints: λ₂, the safe rate, the bits needed, a tick's cost."""
     return plan_scenario(make_scenario(scenario, options), Observer())
-
-
-def _run_cluster(scenario: Scenario, started_at: float) -> Result:
-    with Processes() as processes:
-        return run_scenario(scenario, processes, Observer(), started_at)
 
 
 def _checked(result: Result, check: bool) -> Result:

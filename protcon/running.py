@@ -5,7 +5,6 @@ Each way is imported only when it is used, so that a cluster starts no later for
 
 from typing import Any
 
-from protcon.cluster.processes import Processes
 from protcon.progress import Observer
 from protcon.records.result import Result
 from protcon.scenarios.experiment import prepare
@@ -34,17 +33,13 @@ def simulate_scenario(scenario: Scenario, observer: Observer, started_at: float)
     return run_simulation(prepare(scenario, observer), observer, started_at)
 
 
-def run_scenario(
-    scenario: Scenario, processes: Processes, observer: Observer, started_at: float
-) -> Result:
+def run_scenario(scenario: Scenario, observer: Observer, started_at: float) -> Result:
     """As a local cluster."""
     if scenario.is_gossip:
         from protcon.gossip.cluster import run_gossip_cluster
         from protcon.gossip.experiment import prepare_gossip
 
-        return run_gossip_cluster(
-            prepare_gossip(scenario, observer), processes, observer, started_at
-        )
+        return run_gossip_cluster(prepare_gossip(scenario, observer), observer, started_at)
     from protcon.cluster.launcher import run_cluster
 
-    return run_cluster(prepare(scenario, observer), processes, observer, started_at)
+    return run_cluster(prepare(scenario, observer), observer, started_at)

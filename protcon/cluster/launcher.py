@@ -1,19 +1,13 @@
 """Runs a local cluster: the coordinator here, and agents and eavesdroppers as child processes."""
 
 import math
-import time
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
 from protcon.cluster.capacity import require_room
-from protcon.cluster.job import START_SECONDS, Job, private_files
 from protcon.cluster.processes import Processes
-from protcon.cluster.supervisor import Supervisor
-from protcon.cluster.tallies import Tallies
-from protcon.coordinator_status import ending_of
-from protcon.logs import open_log
-from protcon.progress import QUIET_SECONDS, Observer
+from protcon.progress import Observer
 from protcon.records.figures import Ending
 from protcon.records.folder import finish_records, last_states, new_folder, start_records
 from protcon.records.layout import RunFolder
@@ -23,22 +17,14 @@ from protcon.records.scoring import make_result
 from protcon.records.trace import RunTrace, Timeline
 from protcon.records.trajectory import read_trajectories
 from protcon.scenarios.experiment import Experiment
-from protcon_coordinator.engine import RoundBegan
-from protcon_coordinator.server import Server, ServerSettings
-from protcon_coordinator.setup import CoordinatorSetup
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError
-from protcon_core.net.addresses import LOOPBACK, Address
-from protcon_core.net.security import Token
 from protcon_core.rules.loading import handoff
-from protcon_core.words import counted
 
 AGENTS_PER_EAVESDROPPER, MOST_EAVESDROPPERS = 16, 8
 
 
-def run_cluster(
-    experiment: Experiment, processes: Processes, observer: Observer, started_at: float
-) -> Result:
+def run_cluster(experiment: Experiment, observer: Observer, started_at: float) -> Result:
     """However the run ends, no process is left and the records so far are kept."""
     if experiment.scenario.coalition is not None:
         raise InputError("--coalition is worked out in a simulation. Use `protcon simulate`.")
@@ -51,7 +37,14 @@ def run_cluster(
     for file in (layout.log("node"), layout.last_state(0), layout.capture(0)):
         file.parent.mkdir()
     timeline = Timeline(experiment.graph.agents, experiment.stages)
-    ending = _coordinate(experiment, processes, layout, values, timeline, observer, started_at)
+    taps = _taps(experiment)
+    with Processes(layout) as processes:
+        # The coordinator's code loads while the spawner's does.
+        from protcon.cluster.coordinating import coordinate
+
+        ending = coordinate(
+            experiment, processes, layout, values, timeline, taps, observer, started_at
+        )
     trace = _collect(experiment, layout, values, timeline, ending)
     if experiment.policy.mode.streams and len(trace.trajectory.ticks):
         # A stream is stopped in mid-window, of which the coordinator has heard nothing.
@@ -61,7 +54,7 @@ def run_cluster(
         ending = replace(ending, status="failed", reason=reason)
     assessment = None
     if ending.cause != "coordinator":
-        assessment = assess_cluster(experiment, trace, layout, len(_taps(experiment)))
+        assessment = assess_cluster(experiment, trace, layout, len(taps))
     result = make_result("cluster", experiment, ending, trace, assessment, layout.root)
     finish_records(layout, result)
     return result
@@ -71,72 +64,6 @@ def _taps(experiment: Experiment) -> list[list[str]]:
     agents = experiment.graph.agents
     count = min(MOST_EAVESDROPPERS, math.ceil(len(agents) / AGENTS_PER_EAVESDROPPER))
     return [list(agents[n::count]) for n in range(count)] if experiment.drops else []
-
-
-def _coordinate(
-    experiment: Experiment,
-    processes: Processes,
-    layout: RunFolder,
-    values: Floats,
-    timeline: Timeline,
-    observer: Observer,
-    started_at: float,
-) -> Ending:
-    plan, taps, token = experiment.plan, _taps(experiment), Token.fresh()
-    agents, scenario = list(experiment.graph.agents), experiment.scenario
-    setup = CoordinatorSetup(
-        plan,
-        # The launcher starts every agent itself, so no round goes ahead without one.
-        replace(experiment.policy, quorum=None, round_timeout=None),
-        next(stage for stage in experiment.stages if stage.cast),
-        dim=values.shape[1],
-        join_timeout=START_SECONDS,
-        eavesdroppers=len(taps),
-        quiet_seconds=QUIET_SECONDS,
-    )
-    with (
-        open_log(layout.log("coordinator")) as log,
-        private_files(layout.root, values, experiment.counts) as (private, tallies),
-    ):
-
-        def on_round(began: RoundBegan) -> None:
-            timeline.add(began.tick, began.partition)
-
-        def say(line: str) -> None:
-            print(f"{time.monotonic() - started_at:8.3f} {line}", file=log)
-            observer.say(line)
-
-        with Server(setup, ServerSettings(Address(LOOPBACK, 0), token), say, on_round) as server:
-            say(f"starting {counted(len(agents), 'agent')}; the coordinator is at {server.address}")
-            job = Job(
-                folder=str(layout.root.resolve()),
-                token=token.text.decode(),
-                agents=agents,
-                values=private,
-                tallies=tallies,
-                dim=values.shape[1],
-                hold=0 if experiment.series is None else scenario.hold,
-                coordinator=str(server.address),
-                taps=taps,
-                drops=asdict(experiment.drops) if experiment.drops else {},
-                coordinates=experiment.recorded_coordinates,
-                blind=scenario.blind,
-                min_agents=experiment.policy.least_members,
-                rule=handoff(experiment.policy.rule),
-            )
-            with processes.doing(job):
-                supervisor = Supervisor(
-                    experiment, values, layout, timeline, server, processes, Tallies(job.tallies)
-                )
-                deaths = supervisor.run(observer, say)
-            ending = ending_of(server.engine, started_at)
-        # A node that raises tells the coordinator only the error's type; its log has the rest.
-        if ending.cause == "agent" and plan.choices.on_loss == "fail":
-            told = [f"agent {agents[d.number]} {d.what}" for d in deaths if d.role == "node"]
-            more = f" {len(told) - 1} more died too; see their logs." if len(told) > 1 else ""
-            ending = replace(ending, reason=f"{told[0].rstrip('.')}.{more}") if told else ending
-        print(f"{ending.status} after {counted(ending.ticks, 'tick')}. {ending.reason}", file=log)
-    return ending
 
 
 def _collect(

@@ -8,7 +8,6 @@ import signal
 import socket
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -36,17 +35,14 @@ class Processes:
     The spawner needs a third of a second to load. So it starts at once, and gets its job later.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, layout: RunFolder) -> None:
         self.ended = False
-        self._layout = RunFolder(Path())
+        self._layout = layout
         self._unread = b""
         self._living = 0
         self._orders, spawners_end = socket.socketpair()
-        with contextlib.ExitStack() as resources, spawners_end:
-            resources.enter_context(self._orders)
-            self._errors = resources.enter_context(tempfile.TemporaryFile())
-            self._process = _start_spawner(spawners_end.fileno(), self._errors.fileno())
-            resources.pop_all()
+        with spawners_end, layout.log("spawner").open("wb") as log:
+            self._process = _start_spawner(spawners_end.fileno(), log.fileno())
         assert self._process.stdin and self._process.stdout
         self._lifeline = self._process.stdin
         self._news = self._process.stdout
@@ -61,12 +57,10 @@ class Processes:
         self.no_more()
         self._cut_lifeline()
         self._news.close()
-        self._errors.close()
 
     @contextlib.contextmanager
     def doing(self, job: Job) -> Iterator[None]:
         """Give the spawner its one job. No child outlives the block."""
-        self._layout = RunFolder(Path(job.folder))
         self._living = len(job.taps)
         try:
             with contextlib.suppress(ConnectionError):
@@ -83,7 +77,6 @@ class Processes:
             self.wait(GRACE_SECONDS)
         finally:
             self._kill_all()
-            self._keep_spawners_log()
 
     def _cut_lifeline(self) -> None:
         with contextlib.suppress(BrokenPipeError):
@@ -95,12 +88,6 @@ class Processes:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
             self._process.wait()
-
-    def _keep_spawners_log(self) -> None:
-        """It began before there was a run folder."""
-        self._errors.seek(0)
-        with contextlib.suppress(OSError):
-            self._layout.log("spawner").write_bytes(self._errors.read())
 
     def start(self, number: int) -> None:
         """Start the node of the agent at this position."""
@@ -140,7 +127,6 @@ class Processes:
             return []
         if not news:
             self.ended = True
-            self._keep_spawners_log()
             last = _last_line(self._layout.log("spawner")) or "it was killed"
             return [Death("spawner", 0, f"died: {last}")] if self._living else []
         *lines, self._unread = (self._unread + news).split(b"\n")

@@ -4,7 +4,6 @@ import time
 
 import click
 
-from protcon.cluster.processes import Processes
 from protcon.commands.common import SETTINGS, SafeLogGroup, conclude, json_option, version_option
 from protcon.commands.options import with_scenario
 from protcon.commands.peer import peer
@@ -29,14 +28,12 @@ def cluster(scenario: Scenario, as_json: bool) -> None:
     With --mode gossip the agents are peers on loopback UDP, and there is no coordinator.
     """
     started_at = time.monotonic()
-    with Processes() as processes:
-        # These load while the spawner does.
-        from protcon.commands.display import watching
-        from protcon.running import run_scenario
-        from protcon.summaries import describe_result
+    from protcon.commands.display import watching
+    from protcon.running import run_scenario
+    from protcon.summaries import describe_result
 
-        with watching() as observer:
-            result = run_scenario(scenario, processes, observer, started_at)
+    with watching() as observer:
+        result = run_scenario(scenario, observer, started_at)
     conclude(result.summary(states=as_json), describe_result(result), as_json)
 
 

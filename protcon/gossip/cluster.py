@@ -25,7 +25,7 @@ LONGEST_SLEEP = 0.2
 
 
 def run_gossip_cluster(
-    experiment: GossipExperiment, processes: Processes, observer: Observer, started_at: float
+    experiment: GossipExperiment, observer: Observer, started_at: float
 ) -> Result:
     """However the run ends, no process is left and the records so far are kept."""
     agents = experiment.graph.agents
@@ -36,7 +36,10 @@ def run_gossip_cluster(
     assert layout
     layout.log("node").parent.mkdir()
     observer.say(f"starting {counted(len(agents), 'peer')}, with no coordinator")
-    with private_files(layout.root, referee.values, None) as (values, shared):
+    with (
+        Processes(layout) as processes,
+        private_files(layout.root, referee.values, None) as (values, shared),
+    ):
         job = Job(
             folder=str(layout.root.resolve()),
             token=Token.fresh().text.decode(),

@@ -70,7 +70,7 @@ def test_a_scenario_as_people_save_it_gives_the_clean_result(protcon_json, scena
         ('graph = "C:\\Users\\me\\links.txt"', "Write paths with /"),
         ("graph = 5", "must be a file"),
         ("", "sets no option"),
-        ("format = 3", "Upgrade"),
+        ("format = 4", "Upgrade"),
     ],
 )
 def test_a_mistake_in_a_scenario_is_named(refusal, text, cause):

@@ -68,10 +68,10 @@ def test_checkpoints_and_a_journal_carry_their_run_on(site, protocol, guard, por
 def test_a_newer_format_is_refused_by_name(site, file):
     path = site.folder / file
     text = (
-        path.read_text().replace('"format": 1', '"format": 3').replace("format = 1", "format = 3")
+        path.read_text().replace('"format": 1', '"format": 4').replace("format = 1", "format = 4")
     )
     path.write_text(text)
-    with pytest.raises(protcon.InputError, match="has format 3"):
+    with pytest.raises(protcon.InputError, match="has format 4"):
         protcon.simulate(path) if path.suffix == ".toml" else protcon.load(path.parent)
 
 

@@ -11,7 +11,6 @@ import pytest
 
 import protcon
 from protcon.cluster.launcher import run_cluster
-from protcon.cluster.processes import Processes
 from protcon.commands.display import in_words
 from protcon.progress import Observer
 from protcon.scenarios.experiment import resolve
@@ -103,8 +102,7 @@ def test_a_healthy_clusters_display_never_shows_anybody_absent(tmp_path, options
             lines.append(in_words(progress))
 
     scenario = protcon.Scenario(graph="ring:4", out=tmp_path / "run", **options)
-    with Processes() as processes:
-        run_cluster(resolve(scenario), processes, Lines(), 0.0)
+    run_cluster(resolve(scenario), Lines(), 0.0)
     assert re.fullmatch(r"tick (40|[\d,]+.*, 4 of 4 agree with their neighbours)", lines[-1])
     assert not [line for line in lines if "present" in line]
 
