@@ -27,6 +27,7 @@ def states(outcomes, plan):
     return np.array([outcomes[agent].state for agent in plan.graph.agents])
 
 
+@pytest.mark.timeout(600)
 def test_a_thousand_fault_schedules_all_end_with_the_fault_free_result():
     cases = [
         prepared(graph="directed-ring:3", ticks=9, window=3),
