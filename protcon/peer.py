@@ -3,14 +3,14 @@
 import asyncio
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from types import TracebackType
 from typing import Any
 
 from protcon.progress import Observer
 from protcon.scenarios import kinds
-from protcon.scenarios.scenario import Scenario
+from protcon.scenarios.scenario import OPTION_KINDS
 from protcon.structure import Structure
 from protcon.threads import in_thread
 from protcon_core.errors import InputError, RunError
@@ -21,8 +21,6 @@ from protcon_core.net.security import Token, exposure_warning
 from protcon_node.peer.engine import PeerSnapshot
 from protcon_node.peer.handle import PeerHandle, link_terms
 from protcon_node.peer.setup import PeerChoices, PeerSetup, form_digest, require_name_fits
-
-_KINDS: dict[str, kinds.Kind] = {spec.name: spec.metadata["kind"] for spec in fields(Scenario)}
 
 
 class Peer:
@@ -58,9 +56,9 @@ class Peer:
             settings=_checked("settings", settings) or {},
             bits=_checked("bits", bits),
             guard=_checked("guard", guard),
-            period=kinds.checked("period", _KINDS["period"], period),
+            period=kinds.checked("period", OPTION_KINDS["period"], period),
             link_rate=_checked("link_rate", link_rate),
-            tolerance=kinds.checked("tolerance", _KINDS["tolerance"], tolerance),
+            tolerance=kinds.checked("tolerance", OPTION_KINDS["tolerance"], tolerance),
         )
         self._links = _by_channel(make_links(_several(link), _several(peers)))
         wanted = _checked("mtu", mtu)
@@ -176,7 +174,7 @@ class Peer:
 
 
 def _checked(name: str, given: Any) -> Any:
-    return None if given is None else kinds.checked(name, _KINDS[name], given)
+    return None if given is None else kinds.checked(name, OPTION_KINDS[name], given)
 
 
 def _several(given: Any) -> list[Any]:

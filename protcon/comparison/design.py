@@ -14,7 +14,7 @@ from typing import Any
 from protcon.scenarios import kinds
 from protcon.scenarios.defaults import is_unchosen
 from protcon.scenarios.options import overridden
-from protcon.scenarios.scenario import LEADING_OPTIONS, Scenario
+from protcon.scenarios.scenario import LEADING_OPTIONS, OPTION_KINDS, Scenario
 from protcon_core.errors import InputError
 from protcon_core.gossip.options import GOSSIP, RULE_NAMES
 from protcon_core.gossip.rules import PEER_RULES, checked_settings
@@ -28,7 +28,6 @@ SEEDS = 3
 MOST_RUNS = 100_000
 DEFAULT = "default"
 SETTING = "settings."
-_KINDS: dict[str, kinds.Kind] = {spec.name: spec.metadata["kind"] for spec in fields(Scenario)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +102,7 @@ class Design:
         for levels in itertools.product(*self.varied.values()):
             named = dict(zip(self.varied, levels, strict=True))
             own = self._settings_of(named)
-            for name in named.keys() - _KINDS.keys():
+            for name in named.keys() - OPTION_KINDS.keys():
                 named[name] = named[name] if name.removeprefix(SETTING) in own else _NO_SUCH_SETTING
             found[tuple(named.values())] = None
         return [dict(zip(self.varied, levels, strict=True)) for levels in found]
@@ -111,10 +110,12 @@ class Design:
     def scenario(self, levels: Mapping[str, Level], seed: int, gamma: float | None) -> Scenario:
         """One run; with `gamma`, one of those that `gammas` adds. Raises `InputError`."""
         given = {name: level.value for name, level in levels.items() if level.value is not None}
-        chosen = {name: value for name, value in given.items() if name in _KINDS} | {"seed": seed}
+        chosen = {name: value for name, value in given.items() if name in OPTION_KINDS} | {
+            "seed": seed
+        }
         options = overridden(self.fixed, chosen, fields(Scenario))
         settings = self.fixed.get("settings", {}) | {
-            name.removeprefix(SETTING): given[name] for name in given.keys() - _KINDS.keys()
+            name.removeprefix(SETTING): given[name] for name in given.keys() - OPTION_KINDS.keys()
         }
         own = self._settings_of(levels)
         options["settings"] = {name: value for name, value in settings.items() if name in own}
@@ -203,11 +204,11 @@ def _varied_name(given: object, protocols: Sequence[str]) -> str:
     if name in ("out", "settings", "set"):
         why = "a comparison has one folder" if name == "out" else "name one, as in gain=0.1,0.3"
         raise InputError(f"--vary cannot vary {name}: {why}.")
-    if name in _KINDS:
+    if name in OPTION_KINDS:
         return name
     if setting in settings:
-        return SETTING * (setting in _KINDS) + setting
-    meant = kinds.nearest(setting, [*_KINDS, *settings])
+        return SETTING * (setting in OPTION_KINDS) + setting
+    meant = kinds.nearest(setting, [*OPTION_KINDS, *settings])
     hint = f"Did you mean {meant}?" if meant else "The options are those in --help."
     raise InputError(
         f"--vary names {given!r:.80}, which is no option, and no setting of these protocols. {hint}"
@@ -216,7 +217,7 @@ def _varied_name(given: object, protocols: Sequence[str]) -> str:
 
 def _option(name: str, given: Any) -> Any:
     """An option's value, checked. A rule is loaded once, so that all runs have the same code."""
-    value = kinds.checked(name, _KINDS[name], given)
+    value = kinds.checked(name, OPTION_KINDS[name], given)
     return load_protocol(value) if name == "protocol" and value not in RULE_NAMES else value
 
 
@@ -244,7 +245,7 @@ def _levels(name: str, values: Any, protocols: Sequence[str]) -> list[Level]:
     for key, given in itertools.islice(pairs, MOST_RUNS + 1):
         if given is None or (isinstance(given, str) and given == DEFAULT):
             value = None
-        elif name in _KINDS:
+        elif name in OPTION_KINDS:
             value = _option(name, given)
         else:
             value = _setting(name.removeprefix(SETTING), given, protocols)

@@ -8,7 +8,7 @@ from protcon.deploy.inputs import Handouts, own_values, require_one_source
 from protcon.deploy.kit import CODE, Site, feeder, reading_arguments
 from protcon.deploy.user_code import feed_files
 from protcon.gossip.experiment import GossipExperiment, listeners_of
-from protcon.scenarios.scenario import Scenario
+from protcon.scenarios.scenario import Scenario, flag_of, is_given
 from protcon_core.errors import InputError
 from protcon_core.net.addresses import Address
 
@@ -81,12 +81,9 @@ def require_real_peers(scenario: Scenario) -> None:
     """Refuse what describes a simulated radio, or a run with an end."""
     for names, instead in _ONLY_SIMULATED.items():
         for name in names:
-            default = getattr(Scenario, name)
-            value = getattr(scenario, name)
-            is_given = value is not None if default is None else value != default
-            if is_given:
+            if is_given(scenario, name):
                 raise InputError(
-                    f"--{name.replace('_', '-')} is not for a launcher's files. {instead}. "
+                    f"{flag_of(name)} is not for a launcher's files. {instead}. "
                     "Leave it out, or use `protcon simulate`."
                 )
 
@@ -126,6 +123,6 @@ def _options(experiment: GossipExperiment) -> tuple[str, ...]:
     chosen["mtu"] = experiment.scenario.mtu
     settings = chosen.pop("settings")
     return (
-        *(f"--{name.replace('_', '-')}={v}" for name, v in chosen.items() if v is not None),
+        *(f"{flag_of(name)}={v}" for name, v in chosen.items() if v is not None),
         *(f"--set={name}={value}" for name, value in settings.items()),
     )

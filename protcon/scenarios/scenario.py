@@ -107,7 +107,7 @@ class Scenario(
 
     def _require_no_rivals(self) -> None:
         for rivals in RIVALS:
-            given = [_flag(n) for n in rivals if getattr(self, n) is not None]
+            given = [flag_of(n) for n in rivals if getattr(self, n) is not None]
             if len(given) > 1:
                 raise InputError(f"{' and '.join(given)} cannot go together. Give one of them.")
 
@@ -131,26 +131,19 @@ class Scenario(
         self._settle("period", DEFAULT_PERIOD)
         self._settle("on_loss", "continue")
 
-    def _is_given(self, name: str) -> bool:
-        """Whether an option asks for anything but its default."""
-        value, default = getattr(self, name), getattr(Scenario, name)
-        if is_unchosen(default):
-            return not is_unchosen(value)
-        return value is not None if default is None else bool(value != default)
-
     def _require_only_peers_options(self) -> None:
         for names, why in _NOT_FOR_PEERS.items():
-            for name in filter(self._is_given, names):
+            for name in names:
                 asks_for_nobody = name == "intercept" and self.intercept == 0
-                if not asks_for_nobody:
-                    raise InputError(f"{_flag(name)} cannot go with --mode gossip: {why}.")
+                if is_given(self, name) and not asks_for_nobody:
+                    raise InputError(f"{flag_of(name)} cannot go with --mode gossip: {why}.")
         if self.series is not None and self.max_ticks is not None:
             raise InputError("--series and --hold set the ticks, so leave out --max-ticks.")
         if self.on_loss == "fail":
             raise InputError("peers go on when one is lost, so leave out --on-loss fail.")
 
     def _require_no_peers_options(self) -> None:
-        given = [_flag(spec.name) for spec in fields(RadioOptions) if self._is_given(spec.name)]
+        given = [flag_of(spec.name) for spec in fields(RadioOptions) if is_given(self, spec.name)]
         if self.protocol in RULE_NAMES:
             given.append(f"--protocol {self.protocol}")
         if self.guard == SEAL:
@@ -194,7 +187,18 @@ class Scenario(
             )
 
 
-def _flag(name: str) -> str:
+OPTION_KINDS: dict[str, kinds.Kind] = {s.name: s.metadata["kind"] for s in fields(Scenario)}
+
+
+def is_given(scenario: Scenario, name: str) -> bool:
+    """Whether an option asks for anything but its default."""
+    value, default = getattr(scenario, name), getattr(Scenario, name)
+    if is_unchosen(default):
+        return not is_unchosen(value)
+    return value is not None if default is None else bool(value != default)
+
+
+def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
