@@ -47,7 +47,7 @@ def scenario_option(name: str, words: str = "") -> Callable[[Command], Command]:
 
     def check(_: click.Context, __: click.Parameter, value: Any) -> Any:
         try:
-            return None if value is None else spec.metadata["kind"](value)
+            return None if value in (None, ()) else spec.metadata["kind"](value)
         except ValueError as error:
             raise click.BadParameter(f"it must be {error}.") from None
 
@@ -61,8 +61,9 @@ def _option(spec: Field[Any], words: str = "", **extra: Any) -> Callable[[Comman
     if spec.metadata["kind"] is kinds.flag:
         flags = f"{flag}/--{metavar}" if metavar else flag
         return click.option(flags, spec.name, is_flag=True, default=None, help=words, **extra)
-    if spec.metadata["kind"] is kinds.settings:
-        return click.option("--set", spec.name, metavar=metavar, multiple=True, help=words, **extra)
+    if spec.metadata["kind"] in kinds.REPEATABLE:
+        flag = "--set" if spec.name == "settings" else flag
+        return click.option(flag, spec.name, metavar=metavar, multiple=True, help=words, **extra)
     if spec.default and not help_states_default:
         shown = f"{spec.default:g}" if isinstance(spec.default, float) else spec.default
         words += f" Default: {shown}."

@@ -120,6 +120,12 @@ RANK_VARIABLES = (
 @scenario_option("layout")
 @scenario_option("id_column")
 @scenario_option("columns")
+@scenario_option("time_column")
+@scenario_option("count_column")
+@scenario_option("where")
+@scenario_option("gap")
+@scenario_option("skip_blank")
+@scenario_option("skip_unknown")
 @json_option
 @guarded
 def run(agent: str | None, as_json: bool, **options: Any) -> None:

@@ -19,6 +19,14 @@ class Hints:
     ends: tuple[str, ...] | None = None
     id_column: str | None = None
     columns: tuple[str, ...] | None = None
+    time_column: str | None = None
+    count_column: str | None = None
+    where: tuple[str, ...] | None = None
+    """Conditions on the rows, each as COLUMN=VALUE."""
+    gap: tuple[str, ...] | None = None
+    """The codes that stand for a missing reading."""
+    skip_blank: bool | None = None
+    skip_unknown: bool | None = None
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ A group checks that its own options fit together. `Scenario` joins the groups an
 """
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -331,7 +331,27 @@ class ReadingOptions:
         kinds.column, "C", "The column that holds the agents' ids, by name or number from 1."
     )
     columns: Sequence[str | int] | None = _option(
-        kinds.columns, "C[,C…]", "The columns that hold the numbers, by name or number from 1."
+        kinds.columns,
+        "C[,C…]",
+        "The columns that hold the numbers, by name or number from 1. 3-7 is a range.",
+    )
+    time_column: str | int | None = _option(
+        kinds.column, "C", "The column that holds the readings' times, by name or number from 1."
+    )
+    count_column: str | int | None = _option(
+        kinds.column, "C", "The column of --counts that holds the counts, by name or number from 1."
+    )
+    where: Mapping[str, Any] | Sequence[str] | None = _option(
+        kinds.conditions, "COLUMN=VALUE", "Read only the rows that have this value. Repeatable."
+    )
+    gap: Sequence[str | float] | str | float | None = _option(
+        kinds.gap_codes, "CODE", "What stands for a missing reading, such as -9999. Repeatable."
+    )
+    skip_blank: bool = _option(
+        kinds.flag, "", "Leave out rows of values or positions that hold no number.", False
+    )
+    skip_unknown: bool = _option(
+        kinds.flag, "", "Leave out rows and columns whose id is no agent of the graph.", False
     )
 
 

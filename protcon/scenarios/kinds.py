@@ -159,6 +159,33 @@ def column_pair(value: Any) -> tuple[str, ...]:
     return found
 
 
+def conditions(value: Any) -> tuple[str, ...]:
+    """Texts of the form COLUMN=VALUE, or a mapping from a column to its value or values."""
+    if isinstance(value, Mapping):
+        value = [f"{name}={one}" for name, wanted in value.items() for one in _several(wanted)]
+    texts = tuple(str(one).strip() for one in _several(value))
+    if not texts or not all(one.find("=") > 0 for one in texts):
+        raise ValueError("COLUMN=VALUE, such as parameter=temp")
+    return texts
+
+
+def gap_codes(value: Any) -> tuple[str, ...]:
+    """One number or word, or several."""
+    codes = _several(value)
+    are_plain = all(isinstance(code, str | numbers.Real) for code in codes)
+    if not (codes and are_plain and all(str(code).strip() for code in codes)):
+        raise ValueError("a number or a word, such as -9999")
+    return tuple(str(code).strip() for code in codes)
+
+
+def _several(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple | set | frozenset) else [value]
+
+
+REPEATABLE = (settings, conditions, gap_codes)
+"""The kinds whose flag may be given several times."""
+
+
 def distance(value: Any) -> float | str:
     """A number in the positions' own unit, or a length on the globe as text, in metres: `250m`."""
     match = _LENGTH.fullmatch(value.strip().lower()) if isinstance(value, str) else None
