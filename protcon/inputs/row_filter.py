@@ -1,0 +1,42 @@
+"""What `--where` and `--gap` mean for one cell, in a file and in a stream alike."""
+
+from decimal import Decimal, InvalidOperation
+
+from protcon.inputs.numerals import is_number
+from protcon.inputs.source import Hints
+
+
+def conditions_of(hints: Hints) -> dict[str, tuple[str, ...]]:
+    """Each column that `--where` names, with the values that it accepts.
+
+    A row is read if, in every one of these columns, it has one of that column's values.
+    """
+    accepted: dict[str, tuple[str, ...]] = {}
+    for condition in hints.where or ():
+        column, _, value = condition.partition("=")
+        column = column.strip()
+        accepted[column] = (*accepted.get(column, ()), value.strip())
+    return accepted
+
+
+def cell_equals(cell: str, wanted: str) -> bool:
+    """Whether a cell has the same text or the same number: exports write 7 as 7.0 or 7,0."""
+    if cell == wanted:
+        return True
+    number = _exact_number(wanted)
+    return number is not None and number == _exact_number(cell)
+
+
+def is_gap_code(cell: str, hints: Hints) -> bool:
+    """Whether `--gap` names this cell: a number by its value, and a word in any letter case."""
+    return any(cell_equals(cell.casefold(), code.casefold()) for code in hints.gap or ())
+
+
+def _exact_number(text: str) -> Decimal | None:
+    """Not a float, in which long serial numbers would equal their neighbours."""
+    if not is_number(text):
+        return None
+    try:
+        return Decimal(text.replace("−", "-").replace("–", "-").replace(",", "."))
+    except InvalidOperation:
+        return None
