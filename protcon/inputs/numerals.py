@@ -20,9 +20,15 @@ _UNSIGNED = rf"(?:(?:{_DIGITS})(?:[.．]\d*)?|[.．]\d+)(?:[eE][-+−]?\d+)?"
 # This has a decimal point. A number with a decimal comma matches once its marks are swapped.
 _NUMBER = re.compile(rf"[-+−–]?{_UNSIGNED}(?:/{_UNSIGNED})?")
 _SWAPPED, _PLAIN = str.maketrans(".,．", ",.!"), str.maketrans("−–．", "--.", _GROUPING)
-NO_READING = re.compile(r"(?i)|[-?]|[-+]?nan|#?n/?a|#nv|<na>|null|none")
-GAP = re.compile(rf"{NO_READING.pattern}|[-+]?(inf|infinity|∞)|#(div/0|name|value|ref|nu\w+)[!?]")
-"""What programs and people write where a number is missing, or has failed."""
+_BLANK = r"|[-?]|[-+]?nan|#?n/?a|#nv|<na>|null|none"
+_FAILED = r"[-+]?(inf|infinity|∞)|#(div/0|name|value|ref|nu\w+)[!?]"
+NO_READING = re.compile(rf"(?i){_BLANK}|unavailable|unknown")
+"""What stands for a missing reading, in a cell that is known to be a reading's place."""
+GAP = re.compile(rf"(?i){_BLANK}|{_FAILED}")
+"""What stands for a missing or failed number in any cell, and so is never a name or a title.
+
+`unavailable` and `unknown` are not among these, because an agent may be called so.
+"""
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
 _DATE = r"\d{4}-\d\d|\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d\d){1,2}"
 _NAMED_DATE = rf"(?:\d\d?[- ])?{_MONTH}[- ](?:\d\d?,? )?(?:\d\d){{1,2}}"
