@@ -46,8 +46,14 @@ class ControlLine:
             if seat.peer is not None and not seat.is_gone:
                 self._send(Send(CONTROL, data, seat.peer))
 
-    def standing(self, *, with_wait: bool = True) -> Standing:
-        return Standing(self._scheduler.timeout, self._waiting if with_wait else "")
+    def send_standing(self, peer: CallerId | None, *, with_wait: bool = True) -> None:
+        if peer is not None:
+            self.send(peer, self._standing(peer, with_wait=with_wait))
+
+    def _standing(self, peer: CallerId, *, with_wait: bool = True) -> Standing:
+        seat = self._scheduler.seats.held_by(peer)
+        lets_withdraw = seat is not None and seat.dialect.may_withdraw
+        return Standing(self._scheduler.timeout, self._waiting if with_wait else "", lets_withdraw)
 
     def note_wait(self, waiting: str, now: float) -> str:
         """Returns the line to log now, if any: each wait once, when it has lasted a while."""
@@ -61,7 +67,7 @@ class ControlLine:
 
     def probe(self, peer: CallerId | None) -> None:
         if peer is not None:
-            self._send(Probe(CONTROL, encode(self.standing()), peer))
+            self._send(Probe(CONTROL, encode(self._standing(peer)), peer))
 
     def open_contest(self, contest: Contest) -> None:
         self._contests[contest.peer] = contest

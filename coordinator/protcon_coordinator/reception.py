@@ -84,7 +84,7 @@ class Reception:
         self._changes.to_journal = True
         self._changes.to_public = True
         # Before the start, the wait still counts the node that has only just joined.
-        self._line.send(peer, self._line.standing(with_wait=self._seats.started))
+        self._line.send_standing(peer, with_wait=self._seats.started)
         latest = self._scheduler.round
         if latest and seat.agent in latest.members and not seat.is_gone:
             latest.windows.await_links_of(seat.agent)
@@ -130,7 +130,7 @@ class Reception:
             if latest.is_concluded_at(seat):
                 scheduler.note_verdict_received(seat)
         if status.ping:
-            self._line.send(seat.peer, self._line.standing())
+            self._line.send_standing(seat.peer)
         has_first_round = before is not None and before.round == NO_ROUND != status.round
         if status.ping or before is None or has_first_round:
             self.catch_up(seat)
@@ -152,8 +152,10 @@ class Reception:
             self._note_leaver(seat, leave, now, is_news=True)
         if was_at_work and seat.has_left and self._scheduler.policy.mode.steps_on_demand:
             self._line.let_linger(peer)
-        is_lingering = self._line.is_lingering(peer)
-        self._line.send(peer, self._line.standing() if is_lingering else control.Farewell())
+        if self._line.is_lingering(peer):
+            self._line.send_standing(peer)
+        else:
+            self._line.send(peer, control.Farewell())
 
     def _note_leaver(self, seat: Seat, leave: Leave, now: float, *, is_news: bool) -> None:
         latest = self._scheduler.round

@@ -1,4 +1,4 @@
-"""All that is done for the sake of peers of the first release, which speak wire level 1.
+"""All that is done for the sake of peers of earlier releases, which speak lower wire levels.
 
 The rest of the code never compares levels. It asks a peer's `Dialect` what that peer can do, and a
 coordinator asks its `OlderNodes` whether any such peer may be in the run.
@@ -14,7 +14,7 @@ from protcon_core.membership.policy import RunPolicy
 from protcon_core.modes import AgreeMode
 from protcon_core.parameters import Parameters
 from protcon_core.wire.codec import as_released
-from protcon_core.wire.control import Assignment, Offer, Status
+from protcon_core.wire.control import Assignment, Offer, Standing, Status
 from protcon_core.wire.public import About, Terms
 
 Message = TypeVar("Message")
@@ -35,6 +35,8 @@ class Dialect:
     """Whether a round that replaces an unfinished one begins from values, and not from states."""
     confirms_verdicts: bool
     """Whether a node answers a `Verdict` with a `Status` at once."""
+    may_withdraw: bool = False
+    """Whether a node may take its reading out of a round. Only such a node says that it can."""
 
     def spoken(self, message: Message) -> Message:
         """The message as this peer can read it."""
@@ -59,10 +61,23 @@ CURRENT = Dialect(
     restarts_from_values=True,
     confirms_verdicts=True,
 )
+WITHDRAWING = replace(CURRENT, level=3, may_withdraw=True)
 
 
 def dialect_at(level: int) -> Dialect:
+    if level >= WITHDRAWING.level:
+        return WITHDRAWING
     return CURRENT if level >= CURRENT.level else FIRST_RELEASE
+
+
+def level_to_join_with(coordinator: Dialect, *, may_withdraw: bool) -> int:
+    return WITHDRAWING.level if may_withdraw else coordinator.level
+
+
+def require_withdrawals(standing: Standing) -> None:
+    """An older coordinator would wait for ever for a member that has withdrawn."""
+    if not standing.lets_withdraw:
+        raise InputError("--max-age needs a newer coordinator. Upgrade protcon on its machine.")
 
 
 def for_any_node(parameters: Parameters) -> Parameters:

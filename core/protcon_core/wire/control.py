@@ -141,6 +141,8 @@ class Standing:
     timeout: float
     waiting: str
     """For whom the run is waiting, in words; empty if it is not."""
+    lets_withdraw: bool = added(False)
+    """Said only to a node of level 3: it may take its reading out of a round."""
 
 
 @dataclass(frozen=True)
