@@ -2,10 +2,16 @@
 
 from dataclasses import dataclass
 
+from protcon_core.limits import MAX_AGENTS
 from protcon_core.parameters import Parameters
 from protcon_core.wire.codec import Decoder, added
 
 MAX_ABOUT_BYTES = 16 * 2**20
+LARGEST_FIGURE = 2**64
+
+AGENT_STATES = ("present", "silent", "stale", "absent", "left", "lost")
+PRESENT, SILENT, STALE, ABSENT, LEFT, LOST = AGENT_STATES
+"""What `protcon status` may say of an agent. docs/monitoring.md explains each."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,67 @@ class Terms:
     """What every value must have, or 0 if that is not settled."""
 
 
+@dataclass(frozen=True)
+class RollCall:
+    """Asks for a `Roll`, and changes nothing. It may also be sent to the control port."""
+
+    version: int
+
+
+@dataclass(frozen=True)
+class RollEntry:
+    agent: str
+    state: str
+    """One of `AGENT_STATES`."""
+    silence: int
+    """The whole seconds since a silent agent was heard. It is 0 for any other."""
+    fate: str
+    """What became of one that has gone. It is empty at the public port."""
+
+    def __post_init__(self) -> None:
+        if self.state not in AGENT_STATES or self.silence < 0:
+            raise ValueError("an agent's state is out of range")
+
+
+@dataclass(frozen=True)
+class RunningTotal:
+    """Something that a run counts."""
+
+    total: int
+    per_second: float
+
+    def __post_init__(self) -> None:
+        if self.total < 0 or not 0 <= self.per_second <= LARGEST_FIGURE:
+            raise ValueError("a running total is out of range")
+
+
+@dataclass(frozen=True)
+class Roll:
+    """Who is there, and how fast the run goes. Whatever tells of links is left out in public."""
+
+    version: int
+    phase: str
+    parameters: Parameters
+    entries: tuple[RollEntry, ...]
+    ticks: RunningTotal
+    idle: float | None
+    """The seconds since the ticks last advanced; nil if they never have."""
+    frame_bytes: RunningTotal
+    """Worked out from the plan, as if every frame had its usual length."""
+    wire_bytes: RunningTotal | None
+    """The same for every copy, with its headers. That gives the number of links away."""
+    waiting: str
+    """As in `Standing`, where it may name links."""
+
+    def __post_init__(self) -> None:
+        agents = {entry.agent for entry in self.entries}
+        if not len(agents) == len(self.entries) <= MAX_AGENTS or (self.idle or 0) < 0:
+            raise ValueError("a roll is out of range")
+
+
 decode_terms = Decoder(Terms)
 decode_query = Decoder(Query)
 decode_about = Decoder(About)
+decode_roll_call = Decoder(RollCall)
+decode_request = Decoder[Query | RollCall](Query, RollCall)
+decode_answer = Decoder[About | Roll](About, Roll)
