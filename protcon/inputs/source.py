@@ -28,6 +28,9 @@ class Hints:
     skip_blank: bool | None = None
     skip_unknown: bool | None = None
 
+    def take_up(self, option: str) -> None:
+        """A reader says that it honours this field. Only `WatchedHints` keep count."""
+
 
 @dataclass(frozen=True)
 class InputSource:
@@ -52,9 +55,12 @@ class InputSource:
         return self.error(f"{doubt}. Say which with {' or '.join(options)}.")
 
     def limit(self, found: int, most: int, what: str) -> None:
-        if found > most:
-            limit = "the limit is " + (f"{most >> 20:,} MiB" if what == "bytes" else f"{most:,}")
-            raise LimitError(f"{self.name}: it has {found:,} {what} or more, and {limit}. Trim it.")
+        if found <= most:
+            return
+        limit = f"{most >> 20:,} MiB" if what == "bytes" else f"{most:,}"
+        raise LimitError(
+            f"{self.name}: it has {found:,} {what} or more, and the limit is {limit}. Trim it."
+        )
 
     @contextmanager
     def parsing(self, kind: str) -> Iterator[None]:
@@ -64,8 +70,10 @@ class InputSource:
         except InputError:
             raise
         except Exception as error:
-            deep, reason = isinstance(error, RecursionError), str(error).partition("\n")[0]
-            reason = "it is nested too deeply" if deep else quote(reason, 120)
+            if isinstance(error, RecursionError):
+                reason = "it is nested too deeply"
+            else:
+                reason = quote(str(error).partition("\n")[0], 120)
             raise self.error(f"it is not valid {kind}: {reason}. Export it again.") from None
 
 
