@@ -9,6 +9,8 @@ from types import TracebackType
 from typing import Any
 
 from protcon.progress import Observer
+from protcon.reading_limits import ValidRange, checked_max_age
+from protcon.status.exporter import Exporter
 from protcon.structure import Structure
 from protcon.threads import in_thread
 from protcon_core.blinding.grid import checked_count
@@ -46,6 +48,9 @@ class Agent:
         blind: bool = False,
         min_agents: int | None = None,
         protocol: str | type | None = None,
+        max_age: float | None = None,
+        valid: Any = None,
+        metrics: str | None = None,
     ) -> None:
         self.id = str(id)
         self.round: int | None = None
@@ -69,8 +74,11 @@ class Agent:
                 blind=blind,
                 min_agents=min_agents,
                 protocol=None if protocol is None else load_protocol(protocol),
+                max_age=checked_max_age(max_age),
             ),
         )
+        self._valid = ValidRange(valid)
+        self._exporter = Exporter(metrics, Observer().say)
         self._handle: NodeHandle | None = None
         self._structure: Structure | None = None
         self._form: tuple[Leaf, ...] = ()
@@ -82,12 +90,15 @@ class Agent:
             raise InputError("an Agent joins once. Make a new one.")
         node = Node(self._settings, Observer().say)
         try:
+            self._exporter.open()
             node.discover()
             node.join(self.id, None)
             self._handle = NodeHandle(node)
         except BaseException as error:
+            self._exporter.close()
             node.close(error)
             raise
+        self._exporter.show_node(self.id, self._handle.run, self._handle.snapshot)
         return self
 
     def __exit__(
@@ -100,6 +111,7 @@ class Agent:
         self._close(None if isinstance(error, SystemExit) and not error.code else error)
         if self._handle:
             self._handle.wait_closed()
+        self._exporter.close()
 
     async def __aenter__(self) -> "Agent":
         joining = in_thread(self.__enter__)
@@ -107,7 +119,7 @@ class Agent:
             return await asyncio.wrap_future(joining)
         except asyncio.CancelledError as error:
             cause = error
-            joining.add_done_callback(lambda _: self._close(cause))
+            joining.add_done_callback(lambda _: self._abandon(cause))
             raise
 
     async def __aexit__(
@@ -181,10 +193,27 @@ class Agent:
         return self._handle.snapshot().members or (self.id,)
 
     @property
+    def stale(self) -> bool:
+        """In track: whether `estimate` has stopped following the others, or the reading expired."""
+        return self._snapshot().stale
+
+    @property
+    def age(self) -> float:
+        """In track: the seconds since `estimate` last took a step."""
+        return self._snapshot().age
+
+    @property
     def traffic(self) -> dict[str, int]:
         """The bytes that this agent has sent so far, as in the JSON's `bytes`."""
-        snapshot = self._handle.snapshot() if self._handle else Snapshot()
-        return asdict(snapshot.traffic)
+        return asdict(self._snapshot().traffic)
+
+    @property
+    def metrics_address(self) -> str | None:
+        """HOST:PORT of the metrics, once the block is entered. None without `metrics`."""
+        return self._exporter.address
+
+    def _snapshot(self) -> Snapshot:
+        return self._handle.snapshot() if self._handle else Snapshot()
 
     def _in_mode(self, mode: type[Mode]) -> NodeHandle:
         if self._handle is None:
@@ -215,6 +244,7 @@ class Agent:
             raise InputError(f"{who} has {numbers}, and the run takes {dim:,}.")
         count = None if count is None else checked_count(self.id, count)
         value = AgentValue(structure.flat(single=self._single), structure.form, count)
+        self._valid.require(value.numbers, who)
         handle.check(value)
         return structure, value
 
@@ -282,6 +312,11 @@ class Agent:
         if self._form:
             ticks = counted(answer.ticks, "tick")
             raise RunError(f"the run has ended, after the {ticks} of its --ticks.")
+
+    def _abandon(self, cause: BaseException) -> None:
+        """For a block that was never entered, and so has no end."""
+        self._close(cause)
+        self._exporter.close()
 
     def _close(self, cause: BaseException | None) -> None:
         if self._handle:

@@ -9,11 +9,13 @@ import contextlib
 import functools
 import io
 import os
+import re
 import select
 import sys
 import threading
 import time
 from collections import deque
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -28,13 +30,27 @@ WRITE_SECONDS = 0.25
 """A line that is not out by then shows that the reader is behind."""
 EXIT_SECONDS = 1.0
 RETRY_SECONDS = 0.02
+_STAMP = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]{12}Z ")
+
+
+def timestamp() -> str:
+    """The present time, as in 2025-02-01T08:00:00.120Z."""
+    return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def without_stamp(line: str) -> str:
+    found = _STAMP.match(line)
+    return line[found.end() :] if found else line
 
 
 class LogWriter(io.RawIOBase):
     """Writes to a descriptor, and counts the lines that it refuses instead of raising."""
 
     def __init__(self, descriptor: int) -> None:
+        self.stamps_lines = False
+        """Whether each line begins with the time at which it was written."""
         self._descriptor = descriptor
+        self._is_at_line_start = True
         self._dropped = 0
         self._ends_mid_line = False
 
@@ -48,9 +64,16 @@ class LogWriter(io.RawIOBase):
         return os.isatty(self._descriptor)
 
     def write(self, data: Any) -> int:
-        text = bytes(data)
-        self._deliver(text)
-        return len(text)
+        self._deliver(self._stamped(bytes(data)))
+        return len(data)
+
+    def _stamped(self, text: bytes) -> bytes:
+        if not (self.stamps_lines and text):
+            return text
+        stamp = f"{timestamp()} ".encode()
+        start = stamp if self._is_at_line_start else b""
+        self._is_at_line_start = text.endswith(b"\n")
+        return start + text[:-1].replace(b"\n", b"\n" + stamp) + text[-1:]
 
     def _deliver(self, text: bytes) -> None:
         if self._dropped and self._report_dropped():
@@ -61,6 +84,8 @@ class LogWriter(io.RawIOBase):
     def _report_dropped(self) -> bool:
         """False if the log still does not work."""
         start = "\n" if self._ends_mid_line else ""
+        if self.stamps_lines:
+            start += f"{timestamp()} "
         lines = counted(self._dropped, "line")
         warning = f"{start}warning: dropped {lines} here, while this log could not be written.\n"
         return not self._put(warning.encode())
@@ -118,14 +143,14 @@ class QueuedLogWriter(LogWriter):
         atexit.register(self._finish)
 
     def write(self, data: Any) -> int:
-        text = bytes(data)
+        text = self._stamped(bytes(data))
         if self._has_thread():
             self._hand_over(text)
         elif self._has_room():
             self._deliver(text)
         else:
             self._dropped += text.count(b"\n")
-        return len(text)
+        return len(data)
 
     def _has_thread(self) -> bool:
         """A fork leaves the thread behind, and Python halts it while it shuts down."""
@@ -192,7 +217,9 @@ def open_log(path: Path) -> io.TextIOWrapper:
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o644)
     except OSError:
         descriptor = os.open(os.devnull, os.O_WRONLY)
-    return _as_text(FileLogWriter(descriptor), "utf-8")
+    writer = FileLogWriter(descriptor)
+    writer.stamps_lines = True
+    return _as_text(writer, "utf-8")
 
 
 def safe_stderr() -> TextIO:
@@ -205,6 +232,13 @@ def protect_stderr() -> None:
     """For a program, as it starts: make all that it writes to `sys.stderr` safe."""
     _fill_standard_descriptors()
     sys.stderr = safe_stderr()
+
+
+def stamp_stderr() -> None:
+    """For a process that may run for weeks: from now on its log has times, unless on a terminal."""
+    writer = getattr(sys.stderr, "buffer", None)
+    if isinstance(writer, LogWriter) and not writer.isatty():
+        writer.stamps_lines = True
 
 
 def to_logger(level: int, line: str) -> None:

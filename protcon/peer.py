@@ -9,8 +9,10 @@ from types import TracebackType
 from typing import Any
 
 from protcon.progress import Observer
+from protcon.reading_limits import ValidRange, checked_max_age
 from protcon.scenarios import kinds
 from protcon.scenarios.scenario import OPTION_KINDS
+from protcon.status.exporter import Exporter
 from protcon.structure import Structure
 from protcon.threads import in_thread
 from protcon_core.errors import InputError, RunError
@@ -46,6 +48,9 @@ class Peer:
         guard: str = SEAL,
         tolerance: float = DEFAULT_TOLERANCE,
         log: Callable[[str], None] | None = None,
+        max_age: float | None = None,
+        valid: Any = None,
+        metrics: str | None = None,
     ) -> None:
         """`log` is given each note and warning. By default they go to the `protcon` logger."""
         self.id = None if id is None else str(id)
@@ -70,6 +75,9 @@ class Peer:
             require_name_fits(self.id or "", terms.mtu)
         self._token_file = Path(token_file)
         self._say = log or Observer().say
+        self._max_age = checked_max_age(max_age)
+        self._valid = ValidRange(valid)
+        self._exporter = Exporter(metrics, self._say)
         self._handle: PeerHandle | None = None
         self._structure: Structure | None = None
         self._form = b""
@@ -77,8 +85,15 @@ class Peer:
     def __enter__(self) -> "Peer":
         if self._handle:
             raise InputError("a Peer starts once. Make a new one.")
-        setup = PeerSetup(self.id or "", self._token().text, self._terms, self._choices)
-        self._handle = PeerHandle(setup, self._links, self._say)
+        name = self.id or ""
+        setup = PeerSetup(name, self._token().text, self._terms, self._choices, self._max_age)
+        self._exporter.open()
+        try:
+            self._handle = PeerHandle(setup, self._links, self._say)
+        except BaseException:
+            self._exporter.close()
+            raise
+        self._exporter.show_peer(name, self._choices, self._handle.snapshot)
         return self
 
     def __exit__(
@@ -89,6 +104,7 @@ class Peer:
     ) -> None:
         if self._handle:
             self._handle.close()
+        self._exporter.close()
 
     async def __aenter__(self) -> "Peer":
         starting = in_thread(self.__enter__)
@@ -116,12 +132,14 @@ class Peer:
             raise RunError("this peer has not started. Call track inside its with block.")
         who = f"peer {self.id}'s reading" if self.id else "this peer's reading"
         structure = Structure(reading, "track", who)
+        numbers = structure.flat()
+        self._valid.require(numbers, who)
         if self._structure:
             structure.require_form(self._structure.form)
         else:
             self._choices.require_coordinates(structure.size)
             self._form = form_digest(structure.form)
-        snapshot = self._handle.track(structure.flat(), self._form)
+        snapshot = self._handle.track(numbers, self._form)
         self._structure = structure
         return self._shaped(snapshot)
 
@@ -149,6 +167,21 @@ class Peer:
         return self.snapshot().is_settled
 
     @property
+    def stale(self) -> bool:
+        """Whether a silent neighbour holds the estimate back, or this peer's reading expired."""
+        return self.snapshot().stale
+
+    @property
+    def age(self) -> float:
+        """The seconds since it heard the neighbour that has been silent for longest."""
+        return self.snapshot().age
+
+    @property
+    def metrics_address(self) -> str | None:
+        """HOST:PORT of the metrics, once the block is entered. None without `metrics`."""
+        return self._exporter.address
+
+    @property
     def traffic(self) -> dict[str, int]:
         """The packets that it has sent, and their bytes as `payload`, `frames` and `wire`."""
         return asdict(self.snapshot().traffic)
@@ -156,6 +189,10 @@ class Peer:
     def snapshot(self) -> PeerSnapshot:
         """All of those at one moment, with the estimate as a flat array."""
         return self._handle.snapshot() if self._handle else PeerSnapshot()
+
+    def forget_shape(self) -> None:
+        """Let the next reading have any shape. With another, it is a new peer to the others."""
+        self._structure = None
 
     def _shaped(self, snapshot: PeerSnapshot) -> Any:
         if self._structure is None or snapshot.estimate is None:

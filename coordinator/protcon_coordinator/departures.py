@@ -1,5 +1,6 @@
 """What follows when an agent has gone: a new round without it, or the end of the run."""
 
+from protcon_coordinator.round import Round
 from protcon_coordinator.scheduler import RoundScheduler
 from protcon_coordinator.seats import Seat, fates_in_words
 from protcon_core.compatibility import carrying_on_in_words
@@ -31,6 +32,14 @@ def settle(scheduler: RoundScheduler) -> str:
     Returns a line for the user if the run goes on without somebody. Raises `AgentLostError` if it
     cannot go on.
     """
+    losses = _settle_losses(scheduler)
+    if not scheduler.policy.mode.follows_readings:
+        return losses
+    scheduler.forget_abandoned_dim()
+    return losses or _settle_withdrawals(scheduler)
+
+
+def _settle_losses(scheduler: RoundScheduler) -> str:
     gone_members = _gone_members(scheduler)
     if _left_between_steps(scheduler, gone_members) and not _needs_new_round(scheduler):
         return ""
@@ -47,6 +56,29 @@ def settle(scheduler: RoundScheduler) -> str:
         return _carry_on_without(scheduler, gone)
     # Nobody has asked for another round, so the agents may simply be leaving at their end.
     return ""
+
+
+def _settle_withdrawals(scheduler: RoundScheduler) -> str:
+    """Give up a round whose members have taken their readings back. They keep their seats."""
+    current = scheduler.active_round
+    if current is None:
+        return ""
+    members = (scheduler.seats[agent] for agent in current.partition.graph.agents)
+    withdrawn = [seat.agent for seat in members if _has_withdrawn(seat, current)]
+    if not withdrawn:
+        return ""
+    scheduler.give_up_round()
+    return f"out of the mean, for want of a fresh reading: {listing(withdrawn)}"
+
+
+def _has_withdrawn(seat: Seat, current: Round) -> bool:
+    """It may have a new reading by now, and still be out of the round that it left."""
+    status = seat.status
+    if status is None or not (seat.is_taken and seat.dialect.may_withdraw):
+        return False
+    if status.holding is None or status.holding.dim != current.partition.kind.dim:
+        return True
+    return status.round == current.number and status.concluded
 
 
 def _gone_members(scheduler: RoundScheduler) -> list[Seat]:

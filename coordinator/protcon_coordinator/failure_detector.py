@@ -70,6 +70,9 @@ class FailureDetector:
             pulse.moved_at = min(now, pulse.moved_at + seconds)
             pulse.was_found_closed = False
 
+    def silence(self, seat: Seat, now: float) -> float:
+        return now - self._pulses[seat.agent].heard_at
+
     def is_overdue(self, seat: Seat, now: float) -> bool:
         return now - self._pulses[seat.agent].heard_at > overdue_after(self._scheduler.timeout)
 

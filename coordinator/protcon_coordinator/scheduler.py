@@ -273,5 +273,13 @@ class RoundScheduler:
         if self.policy.mode.streams and len(partition.graph.agents) > 1:
             self.seats.fix_dim(partition.kind.dim)
 
+    def forget_abandoned_dim(self) -> None:
+        """Those who settled the dimension may all have begun with a cut line, and mended since."""
+        dim = self.seats.fixed_dim
+        offers = {seat.agent: self.offer_of(seat) for seat in self.seats.taken()}
+        dims = {agent: offer.dim for agent, offer in offers.items() if offer}
+        if dim not in dims.values() and not self.at_work.isdisjoint(dims):
+            self.seats.forget_learnt_dim()
+
     def _context(self) -> RoundContext:
         return RoundContext(self.plan.choices, self.lost, frozenset(self._cut))

@@ -89,6 +89,7 @@ class Seats(Mapping[str, Seat]):
         """Whether a tick has been granted. Then a seat is only for its holder, unless open."""
         self.last_vacated_at = 0.0
         self.last_left_by_choice = False
+        self._given_dim = dim
         self._policy = policy
         self._seats = {agent: Seat(agent) for agent in agents}
         self._by_peer: dict[CallerId, Seat] = {}
@@ -175,6 +176,9 @@ class Seats(Mapping[str, Seat]):
 
     def fix_dim(self, dim: int) -> None:
         self.fixed_dim = dim
+
+    def forget_learnt_dim(self) -> None:
+        self.fixed_dim = self._given_dim
 
     # ---- What nodes say, and are told ----
 

@@ -11,10 +11,10 @@ from typing import TypeVar
 
 from protcon_core.errors import InputError, listing
 from protcon_core.membership.policy import RunPolicy
-from protcon_core.modes import AgreeMode
+from protcon_core.modes import AgreeMode, Mode
 from protcon_core.parameters import Parameters
 from protcon_core.wire.codec import as_released
-from protcon_core.wire.control import Assignment, Offer, Standing, Status
+from protcon_core.wire.control import Assignment, Offer, Status
 from protcon_core.wire.public import About, Terms
 
 Message = TypeVar("Message")
@@ -36,7 +36,7 @@ class Dialect:
     confirms_verdicts: bool
     """Whether a node answers a `Verdict` with a `Status` at once."""
     may_withdraw: bool = False
-    """Whether a node may take its reading out of a round. Only such a node says that it can."""
+    """Whether a node may take its reading out of a round. Only a tracking node says so."""
 
     def spoken(self, message: Message) -> Message:
         """The message as this peer can read it."""
@@ -70,14 +70,9 @@ def dialect_at(level: int) -> Dialect:
     return CURRENT if level >= CURRENT.level else FIRST_RELEASE
 
 
-def level_to_join_with(coordinator: Dialect, *, may_withdraw: bool) -> int:
-    return WITHDRAWING.level if may_withdraw else coordinator.level
-
-
-def require_withdrawals(standing: Standing) -> None:
-    """An older coordinator would wait for ever for a member that has withdrawn."""
-    if not standing.lets_withdraw:
-        raise InputError("--max-age needs a newer coordinator. Upgrade protcon on its machine.")
+def level_to_join_with(coordinator: Dialect, mode: type[Mode]) -> int:
+    """A coordinator of level 2 takes any higher level for its own."""
+    return WITHDRAWING.level if mode.follows_readings else coordinator.level
 
 
 def for_any_node(parameters: Parameters) -> Parameters:

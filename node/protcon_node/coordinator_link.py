@@ -24,6 +24,8 @@ class CoordinatorLink:
         """While it is, the coordinator's process is alive, even if it says nothing."""
         self.is_congested = False
         """Whether a bulky report may still be on its way, so that a copy would only queue up."""
+        self.lets_withdraw = False
+        """An older coordinator would wait for ever for a member that took its reading back."""
         self.told_at = now
         self._heard_at = now
         self._pinged_at = now
@@ -51,6 +53,7 @@ class CoordinatorLink:
 
     def on_standing(self, standing: Standing) -> None:
         self.timeout = standing.timeout
+        self.lets_withdraw = standing.lets_withdraw
         self._wait_for(standing.waiting)
 
     def tell(self, report: Report, now: float) -> None:

@@ -1,5 +1,6 @@
 """The node engine: it takes a seat, does as the coordinator orders, and reports where it stands."""
 
+import math
 from collections.abc import Sequence
 from enum import Enum, auto
 
@@ -27,6 +28,7 @@ from protcon_node.checkpoint import Checkpoint
 from protcon_node.checkpointer import Checkpointer
 from protcon_node.coordinator_link import CoordinatorLink
 from protcon_node.events import NodeOutput, Outcome, Snapshot, read_only
+from protcon_node.freshness import RETURN_IN_WORDS, FreshnessWatch, expiry_in_words
 from protcon_node.links import LinkReceiver
 from protcon_node.meter import Meter
 from protcon_node.neighbourhood import Neighbourhood
@@ -100,6 +102,7 @@ class NodeEngine:
         self._coordinator = CoordinatorLink(setup.run, self._output, self.meter, now)
         blinding_key = blinder.public_key if setup.run.is_blind else b""
         self._reporter = Reporter(setup, blinding_key, self.mode, self._links, self._coordinator)
+        self._freshness = FreshnessWatch(setup.policy.max_age)
         self._leave: control.Leave | None = None
         self._give_up_leaving_at = 0.0
         self._timer_at = now + TIMER_SECONDS
@@ -117,16 +120,32 @@ class NodeEngine:
 
     def give(self, value: AgentValue, now: float) -> None:
         """Put a checked value into the next round; in a stream, into the next tick."""
+        self._freshness.note_reading(now)
+        if self._freshness.is_withdrawn:
+            self._freshness.is_withdrawn = False
+            self._output.tell(Note(RETURN_IN_WORDS))
+        self._offer(value, now)
+
+    def _offer(self, value: AgentValue, now: float) -> None:
         if last_word := self._end_of_stream():
             self.answer = last_word
         elif self.mode.take(value):
             self.answer = None
             self._report(now)
 
-    def update(self, value: AgentValue) -> None:
-        """In a stream: replace the value that was given, unless that has had its answer."""
-        if self.mode.held.offer:
-            self.mode.take(value)
+    def update(self, value: AgentValue, now: float) -> None:
+        """In track: replace the reading that was given, unless that has been refused."""
+        if self.mode.held.offer or self._freshness.is_withdrawn:
+            self.give(value, now)
+
+    def withdraw(self, now: float) -> None:
+        """In track: take the reading out of the mean. The next may have another size."""
+        if not self.mode.held.offer:
+            return
+        if not self._coordinator.lets_withdraw:
+            raise _needs_newer_coordinator("a reading of another size")
+        self._drop_value("its reading was withdrawn.")
+        self._report(now)
 
     def leave(self, reason: str, now: float) -> None:
         """`reason` is empty if nothing is wrong."""
@@ -151,11 +170,17 @@ class NodeEngine:
     def snapshot(self) -> Snapshot:
         mode, latest = self.mode, self.round
         estimate = mode.current_estimate()
+        follows_others = estimate is not None and mode.follows_readings
         return Snapshot(
+            followed_at=self._freshness.followed_at if follows_others else None,
+            stale_at=self._freshness.stale_at if follows_others else math.inf,
             estimate=None if estimate is None else read_only(estimate),
             members=mode.estimate.members,
             answer=self.answer,
             has_stepped=mode.has_stepped,
+            is_step_awaited=bool(
+                mode.steps_on_demand and latest and latest.loop.is_behind_a_source
+            ),
             round=latest.number if latest else None,
             missed=latest.missed if latest else 0,
             ticks=latest.ticks_so_far if latest else 0,
@@ -189,7 +214,7 @@ class NodeEngine:
             output.expected = ()
             self._fail(error)
         if self.mode.follows_ticks or not output.expected:
-            self._tell_snapshot()
+            self._tell_snapshot(now)
         return output
 
     # ---- Running a round ----
@@ -254,6 +279,8 @@ class NodeEngine:
         match order:
             case control.Standing():
                 self._coordinator.on_standing(order)
+                if self.setup.policy.max_age and not order.lets_withdraw:
+                    raise _needs_newer_coordinator("--max-age")
                 if self.state is JOINING:
                     self._enter(IDLE)
             case Assignment():
@@ -335,19 +362,24 @@ class NodeEngine:
         value = held.value
         if value is None or held.offer is None or held.offer.serial != rejection.serial:
             return
-        refusal = self._outcome_without_round("refused", rejection.reason)
-        held.drop()
-        self.mode.estimate.set(None, ())
         was_running = self.state is RUNNING
-        if self.round and was_running:
-            self.round.outcome = refusal
-            self._enter(IDLE)
+        refusal = self._drop_value(rejection.reason)
+        self.mode.estimate.set(None, ())
         if was_running and self.mode.follows_readings:
             # Nothing is wrong with a reading that was being tracked: too few are left to track it.
             self._output.tell(Note(f"warning: this agent has no mean for now: {refusal.reason}"))
-            self.give(value, now)
+            self._offer(value, now)
         else:
             self.answer = refusal
+
+    def _drop_value(self, reason: str) -> Outcome:
+        """A round that is running ends for this agent, with no verdict."""
+        outcome = self._outcome_without_round("refused", reason)
+        self.mode.held.drop()
+        if self.round and self.state is RUNNING:
+            self.round.outcome = outcome
+            self._enter(IDLE)
+        return outcome
 
     def _outcome_without_round(self, status: str, reason: str) -> Outcome:
         numbers = read_only(self.mode.result_without_round().numbers)
@@ -370,8 +402,17 @@ class NodeEngine:
         if self.state is LEAVING:
             self._keep_leaving(now)
         elif self.state in (JOINING, IDLE, RUNNING):
+            self._expire_reading(now)
             self._keep_in_touch(now)
-            self._tell_snapshot()
+            self._tell_snapshot(now)
+
+    def _expire_reading(self, now: float) -> None:
+        max_age = self.setup.policy.max_age
+        is_seated = self.state is not JOINING
+        if max_age and is_seated and self.mode.held.offer and self._freshness.has_expired(now):
+            self.withdraw(now)
+            self._freshness.is_withdrawn = True
+            self._output.tell(Note(expiry_in_words(max_age)))
 
     def _keep_in_touch(self, now: float) -> None:
         timeout = self._coordinator.timeout
@@ -413,10 +454,15 @@ class NodeEngine:
             self._links.close(self.round.loop.sent, now)
         self._coordinator.tell(self._leave, now)
 
-    def _tell_snapshot(self) -> None:
+    def _tell_snapshot(self, now: float) -> None:
         has_program = self.setup.playback is None
-        if has_program:
-            self._output.tell(self.snapshot())
+        if not has_program:
+            return
+        if self.mode.follows_readings and (latest := self.round):
+            # A link rate may hold the next frame back for longer than the period.
+            period = max(latest.assignment.period, self.meter.free_at - now)
+            self._freshness.note_tick(latest.number, latest.tick, period, now)
+        self._output.tell(self.snapshot())
 
     def _fail(self, error: ProtconError) -> None:
         if isinstance(error, RuleError):
@@ -426,6 +472,10 @@ class NodeEngine:
 
     def _enter(self, state: NodeState) -> None:
         self.state = transition(TRANSITIONS, self.state, state)
+
+
+def _needs_newer_coordinator(what: str) -> RunRefusedError:
+    return RunRefusedError(f"{what} needs a newer coordinator. Upgrade protcon on its machine.")
 
 
 def _placed(error: RuleError, agent: str, current: NodeRound | None) -> RuleError:

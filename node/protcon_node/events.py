@@ -7,6 +7,7 @@ from protcon_core.arrays import Floats
 from protcon_core.engine.interface import Note, Output
 from protcon_core.wire.control import Traffic
 from protcon_node.checkpoint import Checkpoint
+from protcon_node.freshness import Ageing
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Outcome:
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
+class Snapshot(Ageing):
     """All that a program may know of its node at one moment. Its arrays are read-only."""
 
     estimate: Floats | None = None
@@ -35,6 +36,8 @@ class Snapshot:
     """To the latest value, once it has one. In a stream that is a refusal, or the run's end."""
     has_stepped: bool = False
     """In mix: whether the latest value has had its tick."""
+    is_step_awaited: bool = False
+    """In mix: whether a source has already taken the step after that."""
     round: int | None = None
     """The number of the latest round that the agent has been in."""
     missed: int = 0

@@ -1,5 +1,6 @@
 """How a program uses a node that has a thread of its own: values go in, and snapshots come out."""
 
+import math
 import os
 import threading
 import time
@@ -31,6 +32,8 @@ class NodeHandle:
         self._awaited: Future[Snapshot] | None = None
         """For the value that is waiting for its round or its step."""
         self._reading: AgentValue | None = None
+        self._read_at: float | None = None
+        self._max_age = node.engine.setup.policy.max_age
         self._is_reading_queued = False
         self._queued_offers = 0
         """While the engine has yet to be given one, its snapshots answer an older value."""
@@ -48,10 +51,14 @@ class NodeHandle:
 
     def snapshot(self) -> Snapshot:
         """The latest. An agent that tracks alone has its own reading as its estimate."""
-        snapshot, reading = self._snapshot, self._reading
+        snapshot, reading, read_at = self._snapshot, self._reading, self._read_at
         if snapshot.estimate is None and reading is not None:
-            return replace(snapshot, estimate=read_only(reading.numbers), members=(self._agent,))
-        return snapshot
+            snapshot = replace(
+                snapshot, estimate=read_only(reading.numbers), members=(self._agent,)
+            )
+        if self._failure:
+            snapshot = replace(snapshot, stale_at=-math.inf)
+        return snapshot.as_of(time.monotonic(), read_at, self._max_age)
 
     def check(self, value: AgentValue) -> None:
         """Raises `InputError` for a value that must not be given."""
@@ -70,11 +77,15 @@ class NodeHandle:
         return future
 
     def track(self, reading: AgentValue, *, is_first: bool) -> Snapshot:
-        """Set the reading. After a refusal has been seen, the next reading is a first one again."""
+        """Set the reading. One of a new size is a first one, as is the next after a refusal."""
         with self._lock:
             self.require_running()
+            earlier = self._reading
             self._reading = reading
+            self._read_at = time.monotonic()
             if is_first:
+                if earlier and self._snapshot.answer is None:
+                    self._take_back_reading()
                 self._offer(reading)
                 # A later reading must come after this one in the queue.
                 self._is_reading_queued = False
@@ -123,6 +134,10 @@ class NodeHandle:
         self._snapshot = replace(self._snapshot, answer=None, has_stepped=False)
         self._node.call_soon(lambda: self._pass_offer_on(value))
 
+    def _take_back_reading(self) -> None:
+        self._snapshot = replace(self._snapshot, estimate=None, followed_at=None, stale_at=math.inf)
+        self._node.call_soon(lambda: self._engine.withdraw(time.monotonic()), wake=False)
+
     # ---- In the node's thread ----
 
     def _work(self) -> None:
@@ -151,8 +166,11 @@ class NodeHandle:
         with self._lock:
             self._is_reading_queued = False
             reading = self._reading
+            is_replaced = self._queued_offers > 0
         assert reading
-        self._engine.update(reading)
+        # Otherwise it is a first reading or follows one, and may not fit the round that is running.
+        if not is_replaced:
+            self._engine.update(reading, time.monotonic())
 
     def _on_snapshot(self, snapshot: Snapshot) -> None:
         with self._lock:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from protcon_core.compatibility import level_to_join_with
 from protcon_core.modes import Mode
 from protcon_core.wire.codec import WIRE_VERSION
 from protcon_core.wire.control import NO_ROUND, Join, Offer, Outage, SharedState, Status
@@ -35,7 +36,7 @@ class Reporter:
             setup.repair,
             dim=first_offer.dim if first_offer else 0,
             resumed=False,
-            level=setup.run.dialect.level,
+            level=level_to_join_with(setup.run.dialect, setup.run.mode),
             rule=setup.rule,
             blinding_key=blinding_key,
         )

@@ -60,6 +60,8 @@ class NodePolicy:
     """The name of the protocol that its own user gave it, and has loaded."""
     replaceable: bool = False
     """Whether, if it goes before tick 0, the run waits for another in its place."""
+    max_age: float | None = None
+    """The seconds after which a tracked reading is taken out of the mean."""
 
     def __post_init__(self) -> None:
         demand = self.min_agents
@@ -84,6 +86,8 @@ class NodePolicy:
                 "this node demands a blind run, and the run is not blind. "
                 "Start the coordinator with --blind."
             )
+        if self.max_age is not None and not run.mode.follows_readings:
+            raise InputError(f"--max-age needs --mode track, and this run's is {run.mode.name}.")
         require_enough(len(run.agents), self.least_members(run), blind=run.is_blind)
 
 

@@ -129,6 +129,11 @@ class TickLoop:
         """Whether it has sent this tick's frame, and has yet to hear its sources'."""
         return self.sent > self.tick
 
+    @property
+    def is_behind_a_source(self) -> bool:
+        """Whether a source has sent the frame of a tick in which this agent has yet to speak."""
+        return any(self.sent in receiver.frames for receiver in self._receivers)
+
     def grant(self, ticks: int) -> None:
         """Allow the round's first `ticks`. A grant also says that all have saved the last one."""
         until = self.parameters.start + ticks

@@ -1,6 +1,5 @@
 """The coordinator of a local cluster, which runs in the launcher's own process."""
 
-import time
 from dataclasses import asdict, replace
 
 from protcon.cluster.job import START_SECONDS, Job, private_files
@@ -55,7 +54,7 @@ def coordinate(
             timeline.add(began.tick, began.partition)
 
         def say(line: str) -> None:
-            print(f"{time.monotonic() - started_at:8.3f} {line}", file=log)
+            print(line, file=log)
             observer.say(line)
 
         with Server(setup, ServerSettings(Address(LOOPBACK, 0), token), say, on_round) as server:

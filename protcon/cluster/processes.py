@@ -14,6 +14,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from protcon.cluster.job import GRACE_SECONDS, Job
+from protcon.logs import without_stamp
 from protcon.records.layout import RunFolder
 
 # Nodes do no linear algebra, and a BLAS thread pool in each would only cost memory.
@@ -155,6 +156,7 @@ def _start_spawner(orders: int, errors: int) -> "subprocess.Popen[bytes]":
 
 def _last_line(log: Path) -> str:
     try:
-        return log.read_text(encoding="utf-8", errors="replace").strip().rpartition("\n")[2]
+        text = log.read_text(encoding="utf-8", errors="replace")
     except OSError:
         return "its log is missing"
+    return without_stamp(text.strip().rpartition("\n")[2])

@@ -10,6 +10,7 @@ import click
 from protcon.commands.common import SETTINGS, printable
 from protcon.commands.display import PlainLines
 from protcon.commands.options import with_scenario
+from protcon.commands.readings import limit_options
 from protcon.deploy.folder import (
     LAUNCHERS,
     RANKS,
@@ -20,9 +21,12 @@ from protcon.deploy.folder import (
 from protcon.deploy.inputs import require_separate_nodes
 from protcon.deploy.kit import DEFAULT_PORT, Site
 from protcon.deploy.peers import require_real_peers
+from protcon.deploy.user_code import Feed
 from protcon.gossip.experiment import GossipExperiment, prepare_gossip
+from protcon.reading_limits import ValidRange, checked_max_age
 from protcon.scenarios.experiment import Experiment, prepare
 from protcon.scenarios.scenario import Scenario
+from protcon_core.errors import InputError
 
 
 @click.command(context_settings=SETTINGS)
@@ -72,9 +76,11 @@ from protcon.scenarios.scenario import Scenario
     help="For --mode track or gossip: a shell script that is given an agent's rank and prints "
     "its readings.",
 )
+@limit_options
 @with_scenario(without=("intercept", "burst", "trials", "out"))
-def deploy(scenario: Scenario, kind: str, folder: str, feed: Path | None, **options: Any) -> None:
+def deploy(scenario: Scenario, kind: str, folder: str, **options: Any) -> None:
     """Write the files that run a scenario under Compose, Kubernetes, systemd or Slurm."""
+    feed = _feed(options.pop("feed"), options.pop("max_age"), options.pop("valid"))
     site = Site(**{name: given for name, given in options.items() if given not in (None, ())})
     require_options_apply(kind, site)
     is_port_given = options["port"] is not None
@@ -91,6 +97,13 @@ def deploy(scenario: Scenario, kind: str, folder: str, feed: Path | None, **opti
             f"    cd {shlex.quote(str(written.absolute()))}\n{steps}"
         )
     )
+
+
+def _feed(script: Path | None, max_age: float | None, valid: Any) -> Feed | None:
+    if script is None and (max_age is not None or valid):
+        raise InputError("--max-age and --valid are for the readings of a --feed. Give that too.")
+    ValidRange(valid)
+    return Feed(script, checked_max_age(max_age), valid or ()) if script else None
 
 
 def _prepare(scenario: Scenario, observer: PlainLines) -> Experiment | GossipExperiment:

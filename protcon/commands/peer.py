@@ -8,23 +8,30 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from protcon.commands.common import guarded, say, show
+from protcon.commands.common import guarded, say
+from protcon.commands.estimates import FIXED_SECONDS, EstimatePrinter, until_stopped
 from protcon.commands.options import scenario_option
 from protcon.commands.readings import (
-    FIXED_SECONDS,
-    estimate_in_words,
-    streamed_values,
-    until_stopped,
-    warn_of_skipped_line,
+    READING_OPTIONS,
+    StdinStream,
+    StreamTerms,
+    hints_in,
+    limit_options,
+    reading_options,
+    require_fixed_reading_fits,
+    require_stream_can_start,
+    require_value_takes,
 )
-from protcon.inputs.numerals import parse_value
+from protcon.commands.status import metrics_option
 from protcon.inputs.source import Hints
+from protcon.inputs.stream.reader import StreamReading
+from protcon.inputs.stream.value import parse_value
+from protcon.logs import stamp_stderr
 from protcon.privacy import who_learns_what
-from protcon.records.json_form import FORMAT
+from protcon.reading_limits import ValidRange
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError
 from protcon_core.gossip.options import DEFAULT_BITS, DEFAULT_PERIOD, GOSSIP, RULE_NAMES, SEAL
-from protcon_core.words import counted
 
 # `protcon-node cluster` imports this module too, and its own process runs no peer.
 if TYPE_CHECKING:
@@ -64,6 +71,7 @@ if TYPE_CHECKING:
 @click.option(
     "--stream", is_flag=True, help="Read one value a line from stdin; print an estimate for each."
 )
+@limit_options
 @scenario_option("period", f"The time between this peer's messages. Default: {DEFAULT_PERIOD}.")
 @scenario_option("link_rate", "The most that it sends on each link, headers included: 2kbit.")
 @scenario_option("mtu")
@@ -72,6 +80,8 @@ if TYPE_CHECKING:
 @scenario_option("bits", f"For flows: the bits of each index, 2 to 32. Default: {DEFAULT_BITS}.")
 @scenario_option("guard", f"{SEAL}, the default; or none, which leaves the packets readable.")
 @scenario_option("tolerance", "The error below which it may call itself settled. Default: 1e-06.")
+@reading_options(without=("count_column", "skip_blank", "skip_unknown"))
+@metrics_option
 @click.option("--json", "as_json", is_flag=True, help="Print each estimate as a line of JSON.")
 @guarded
 def peer(
@@ -92,61 +102,66 @@ def peer(
 
     if (value is not None) + (value_file is not None) + stream != 1:
         raise InputError("give this peer's reading with one of --value, --value-file and --stream.")
-    fixed = None if stream else _fixed_reading(value, value_file)
-    given = {option: chosen for option, chosen in options.items() if chosen is not None}
-    with until_stopped(), Peer(links, id=name, log=say, **given) as running:
-        privacy = {"mode": GOSSIP, "guard": SEAL, "protocol": RULE_NAMES[0]} | given
+    hints, valid = hints_in(options), ValidRange(options["valid"])
+    fixed = None
+    if stream:
+        require_stream_can_start(hints, agent_is_named=name is not None)
+    else:
+        require_fixed_reading_fits(options["max_age"])
+        fixed = _fixed_reading(value, value_file, hints)
+        valid.require(fixed, "this peer's reading")
+    chosen = {option: given for option, given in options.items() if given is not None}
+    arguments = {option: chosen[option] for option in chosen if option not in READING_OPTIONS}
+    made = Peer(links, id=name, log=say, **arguments)
+    printer = EstimatePrinter(name, as_json)
+    stamp_stderr()
+    with until_stopped(), made as running:
+        privacy = {"mode": GOSSIP, "guard": SEAL, "protocol": RULE_NAMES[0]} | arguments
         say(f"note: {who_learns_what(privacy)}")
         if fixed is None:
-            _follow_stream(running, as_json)
+            _follow(running, StdinStream(StreamTerms(hints, valid), name or "", 0), printer)
         else:
-            _repeat(running, fixed, as_json)
+            _repeat(running, fixed, printer)
 
 
-def _fixed_reading(value: str | None, file: str | None) -> Floats:
+def _fixed_reading(value: str | None, file: str | None, hints: Hints) -> Floats:
     if value is not None:
-        return parse_value(value)
+        require_value_takes(hints)
+        return parse_value(value, hints)
     from protcon.inputs.values import read_value
 
     notes: list[str] = []
-    reading = read_value(file, Hints(), notes)
+    reading = read_value(file, hints, notes)
     for note in notes:
         say(f"note: {note}")
     return reading
 
 
-def _repeat(running: Peer, reading: Floats, as_json: bool) -> None:
+def _repeat(running: Peer, reading: Floats, printer: EstimatePrinter) -> None:
     running.track(reading)
     while True:
-        _print(running, None, as_json)
+        _print(running, None, printer)
         time.sleep(FIXED_SECONDS)
 
 
-def _follow_stream(running: Peer, as_json: bool) -> None:
-    dim = 0
-    for line, reading in streamed_values(look=lambda: running.estimate):
-        if dim not in (0, reading.size):
-            numbers = counted(reading.size, "number")
-            warn_of_skipped_line(f"line {line} has {numbers}, and the first had {dim:,}.")
-            continue
-        running.track(reading)
-        dim = reading.size
-        _print(running, line, as_json)
+def _follow(running: Peer, stream: StdinStream, printer: EstimatePrinter) -> None:
+    for found in stream.lines(look=lambda: printer.watch(running.snapshot())):
+        if isinstance(found, StreamReading):
+            # The stream has settled which lines have the right size.
+            running.forget_shape()
+            running.track(found.numbers)
+            _print(running, found.line, printer)
 
 
-def _print(running: Peer, line: int | None, as_json: bool) -> None:
+def _print(running: Peer, line: int | None, printer: EstimatePrinter) -> None:
     snapshot = running.snapshot()
     assert snapshot.estimate is not None
     sent = snapshot.traffic
-    summary = {
-        "format": FORMAT,
-        "id": running.id,
-        "line": line,
-        "estimate": snapshot.estimate.tolist(),
+    more = {
         "settled": snapshot.is_settled,
         "neighbours": list(snapshot.neighbours),
         "members": None if snapshot.members is None else list(snapshot.members),
         "packets": sent.packets,
         "bytes": {"payload": sent.payload, "frames": sent.frames, "wire": sent.wire},
     }
-    show(summary, estimate_in_words(snapshot.estimate), as_json)
+    printer.print(snapshot.estimate, snapshot, line, more)

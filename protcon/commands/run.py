@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +13,16 @@ import click
 
 from protcon.commands.common import guarded, json_option, say, show
 from protcon.commands.options import scenario_option
-from protcon.inputs.numerals import parse_value
-from protcon.inputs.source import Hints
+from protcon.commands.own_inputs import OwnInputs, filled
+from protcon.commands.readings import StreamTerms, limit_options, reading_options
+from protcon.commands.status import metrics_option
+from protcon.logs import stamp_stderr, timestamp
 from protcon.privacy import who_learns_what
+from protcon.reading_limits import checked_max_age
 from protcon.records.json_form import FORMAT, finite
+from protcon.status.exporter import Exporter
 from protcon.summaries import vector
 from protcon_core.arrays import Floats
-from protcon_core.blinding.grid import checked_count
 from protcon_core.errors import InputError, NotConvergedError, RefusedError, RunError, listing
 from protcon_core.modes.values import AgentValue
 from protcon_core.net.addresses import Address
@@ -75,6 +78,7 @@ RANK_VARIABLES = (
     is_flag=True,
     help="In track or mix: read one value a line from stdin, and print an estimate for each.",
 )
+@limit_options
 @click.option("--count", metavar="N", help="Weight this agent's value by N, such as its patients.")
 @click.option(
     "--count-file", metavar="FILE", help="The count in a file. {id} and {rank} are filled in."
@@ -113,71 +117,64 @@ RANK_VARIABLES = (
 )
 @scenario_option("link_rate")
 @click.option("--share-result", is_flag=True, help="Send the final state to the coordinator.")
-@scenario_option("encoding")
-@scenario_option("decimal")
-@scenario_option("header")
-@scenario_option("ids")
-@scenario_option("layout")
-@scenario_option("id_column")
-@scenario_option("columns")
-@scenario_option("time_column")
-@scenario_option("count_column")
-@scenario_option("where")
-@scenario_option("gap")
-@scenario_option("skip_blank")
-@scenario_option("skip_unknown")
+@reading_options()
+@metrics_option
 @json_option
 @guarded
 def run(agent: str | None, as_json: bool, **options: Any) -> None:
     """Run one agent: join a coordinator, agree with the others, and print the result."""
     from protcon_node.node import Node
 
-    given = sum(options[name] is not None for name in ("value", "value_file", "values"))
-    if given + options["stream"] != 1:
-        raise InputError(
-            "give this agent's value with one of --value, --value-file, --values and --stream."
-        )
-    if sum(options[name] is not None for name in ("count", "count_file", "counts")) > 1:
-        raise InputError("give one of --count, --count-file and --counts, and not several.")
     if options["blind"] and options["min_agents"] == 1:
         raise InputError("--min-agents is 1, but must be at least 2 with --blind.")
-    rank = _rank() if agent is None else 0
     # Whatever can be refused without the coordinator is refused before waiting for it.
-    numbers = parse_value(options["value"]) if options["value"] is not None else None
-    if options["value_file"] and "{" not in options["value_file"]:
-        numbers = _read(options, "", ())
-    if agent is not None and options["count"] is not None:
-        _count(options, agent, ())
-    with Node(_settings(options), say) as node:
+    own = OwnInputs(options, agent)
+    rank = _rank() if agent is None else 0
+    settings, exporter = _settings(options), Exporter(options["metrics"], say)
+    stamp_stderr()
+    with exporter, Node(settings, say) as node:
         public = node.discover()
-        agents = public.agents
         if agent is None:
-            agent = _agent_at(rank, agents)
-        if numbers is None and given:
-            numbers = _read(options, agent, agents)
-        count = _count(options, agent, agents)
-        state_dir = options["state_dir"] and _filled(options["state_dir"], agent, agents)
+            agent = _agent_at(rank, public.agents)
+        source, count = own.read(agent, public.agents)
+        state_dir = options["state_dir"] and filled(options["state_dir"], agent, public.agents)
         if public.mode.streams:
-            if count:
-                raise InputError(
-                    f"a count needs --mode agree, and this run's is {public.mode.name}."
-                )
-            from protcon.commands.stream import follow
-
-            follow(node, public, agent, numbers, state_dir, as_json)
+            _require_fit_for_stream(public, source, count)
+            node.join(agent, None, state_dir)
+            _follow(node, agent, source, exporter, as_json)
             return
-        if numbers is None:
+        if isinstance(source, StreamTerms):
             raise InputError("--stream needs a coordinator with --mode track or --mode mix.")
+        node.on_snapshot = lambda snapshot: exporter.show_node(agent, public, lambda: snapshot)
         try:
-            outcome = _agree(
-                node, public, agent, AgentValue(numbers, count=count), state_dir, as_json
-            )
+            value = AgentValue(source, count=count)
+            outcome = _agree(node, public, agent, value, state_dir, as_json)
         except RefusedError as error:
             if "wrong dimension" in str(error) and "," in (options["value"] or ""):
                 raise RefusedError(f"{error} In --value, a comma separates coordinates.") from None
             raise
     if outcome.status == "failed":
         raise NotConvergedError(outcome.reason)
+
+
+def _require_fit_for_stream(
+    public: PublicRun, source: Floats | StreamTerms, count: int | None
+) -> None:
+    if count:
+        raise InputError(f"a count needs --mode agree, and this run's is {public.mode.name}.")
+    if public.mode.steps_on_demand and not isinstance(source, StreamTerms):
+        raise InputError("in the mode mix each step needs a value. Give them with --stream.")
+
+
+def _follow(
+    node: Node, agent: str, source: Floats | StreamTerms, exporter: Exporter, as_json: bool
+) -> None:
+    from protcon.commands.stream import follow
+    from protcon_node.handle import NodeHandle
+
+    handle = NodeHandle(node)
+    exporter.show_node(agent, handle.run, handle.snapshot)
+    follow(handle, agent, source, as_json)
 
 
 def _agree(
@@ -241,6 +238,7 @@ def _settings(options: dict[str, Any]) -> NodeSettings:
             min_agents=options["min_agents"],
             protocol=_loaded(options["protocol"]),
             replaceable=True,
+            max_age=checked_max_age(options["max_age"]),
         ),
     )
 
@@ -272,67 +270,11 @@ def _agent_at(rank: int, agents: Sequence[str]) -> str:
     return agents[rank]
 
 
-def _place(agent: str, agents: Sequence[str]) -> int:
-    if agent not in agents:
-        raise InputError(f"unknown id {agent}. The agents are {listing(agents)}.")
-    return agents.index(agent)
-
-
-def _filled(pattern: str, agent: str, agents: Sequence[str]) -> Path:
-    if "{rank}" in pattern:
-        pattern = pattern.replace("{rank}", str(_place(agent, agents)))
-    if "{id}" in pattern and ("/" in agent or agent in (".", "..")):
-        raise InputError(f"the id {agent!r} cannot be part of a path. Use {{rank}} for {{id}}.")
-    return Path(pattern.replace("{id}", agent))
-
-
-def _hints(options: dict[str, Any]) -> Hints:
-    return Hints(**{spec.name: options.get(spec.name) for spec in fields(Hints)})
-
-
-def _count(options: dict[str, Any], agent: str, agents: Sequence[str]) -> int | None:
-    if options["counts"]:
-        from protcon.inputs.agent_ids import AgentIds
-        from protcon.inputs.values import load_counts
-
-        counts = load_counts(options["counts"], AgentIds(agents), _hints(options), [])
-        return int(counts[_place(agent, agents)])
-    if options["count_file"]:
-        from protcon.inputs.values import read_value
-
-        numbers = read_value(_filled(options["count_file"], agent, agents), Hints(), [])
-        return checked_count(agent, numbers[0] if numbers.size == 1 else math.nan)
-    if options["count"] is None:
-        return None
-    try:
-        number = float(options["count"])
-    except ValueError:
-        number = math.nan
-    return checked_count(agent, number)
-
-
-def _read(options: dict[str, Any], agent: str, agents: Sequence[str]) -> Floats:
-    from protcon.inputs.agent_ids import AgentIds
-    from protcon.inputs.values import read_value, read_values
-
-    hints, notes = _hints(options), list[str]()
-    if options["values"] is None:
-        value = read_value(_filled(options["value_file"], agent, agents), hints, notes)
-    else:
-        place = _place(agent, agents)
-        table, _ = read_values(
-            options["values"], AgentIds(agents, options["missing"]), hints, notes
-        )
-        value = table[place].copy()
-    for note in notes:
-        say(f"note: {note}")
-    return value
-
-
 def _summary(engine: NodeEngine, agent: str, outcome: Outcome) -> dict[str, Any]:
     return {
         "format": FORMAT,
         "id": agent,
+        "time": timestamp(),
         "status": outcome.status,
         "reason": outcome.reason,
         "ticks": outcome.ticks,

@@ -2,53 +2,38 @@
 
 import contextlib
 import time
-from pathlib import Path
+from abc import ABC, abstractmethod
 
-import numpy as np
-
-from protcon.commands.common import say, show
-from protcon.commands.readings import (
-    FIXED_SECONDS,
-    estimate_in_words,
-    streamed_values,
-    until_stopped,
-    warn_of_skipped_line,
-)
-from protcon.records.json_form import FORMAT, finite
+from protcon.commands.common import say
+from protcon.commands.estimates import FIXED_SECONDS, EstimatePrinter, until_stopped
+from protcon.commands.readings import StdinStream, StreamTerms
+from protcon.inputs.stream.reader import SkippedLine, StreamReading
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, NotConvergedError, RunStoppedError
 from protcon_core.modes.values import AgentValue
-from protcon_core.words import counted
+from protcon_node.events import Outcome, Snapshot
 from protcon_node.handle import NodeHandle
-from protcon_node.node import Node
-from protcon_node.setup import PublicRun
+
+LEAST_WAIT_SECONDS = 2.0
+"""In mix, a worker that may be short of steps waits so long at its end for a neighbour's next."""
+LOOK_SECONDS = 0.02
 
 
 class _Ended(Exception):
     """The run has had all of its --ticks."""
 
 
-def follow(
-    node: Node,
-    run: PublicRun,
-    agent: str,
-    fixed: Floats | None,
-    state_dir: Path | None,
-    as_json: bool,
-) -> None:
+def follow(handle: NodeHandle, agent: str, source: Floats | StreamTerms, as_json: bool) -> None:
     """Take part until stdin ends, a signal comes or the coordinator stops. All three are clean."""
-    if fixed is not None and run.mode.steps_on_demand:
-        raise InputError("in the mode mix each step needs a value. Give them with --stream.")
-    node.join(agent, None, state_dir)
-    handle, failure = NodeHandle(node), None
-    follower = _Follower(handle, run, agent, as_json)
+    kind = _Worker if handle.run.mode.steps_on_demand else _Tracker
+    follower = kind(handle, EstimatePrinter(agent, as_json))
+    failure = None
     try:
         with until_stopped(), contextlib.suppress(RunStoppedError, _Ended):
-            while fixed is not None:
-                follower.give(fixed, None)
-                time.sleep(FIXED_SECONDS)
-            for line, numbers in streamed_values(follower.look):
-                follower.read(line, numbers)
+            if isinstance(source, StreamTerms):
+                follower.follow(StdinStream(source, agent, handle.run.terms.dim))
+            else:
+                follower.repeat(source)
     except BaseException as error:
         failure = error
         raise
@@ -57,66 +42,143 @@ def follow(
         handle.wait_closed()
 
 
-class _Follower:
-    def __init__(self, handle: NodeHandle, run: PublicRun, agent: str, as_json: bool) -> None:
+class _Follower(ABC):
+    def __init__(self, handle: NodeHandle, printer: EstimatePrinter) -> None:
         self._handle = handle
-        self._run = run
-        self._agent = agent
-        self._as_json = as_json
+        self._printer = printer
+        self._stream: StdinStream | None = None
         self._dim = 0
-        """That of the first reading, once the coordinator has been offered it."""
-        self._first_line = 0
+        """That of the readings that the coordinator has been offered; 0 before and if refused."""
+        self._first_line: int | None = None
 
-    def read(self, line: int, numbers: Floats) -> None:
-        self.look()
-        if (dim := self._dim or self._run.terms.dim) in (0, numbers.size):
-            self.give(numbers, line)
-        else:
-            given = counted(numbers.size, "number")
-            warn_of_skipped_line(f"line {line} has {given}, and the run takes {dim:,}.")
+    def repeat(self, value: Floats) -> None:
+        while True:
+            self._look()
+            self._give(value, None)
+            time.sleep(FIXED_SECONDS)
 
-    def give(self, numbers: Floats, line: int | None) -> None:
-        self.look(fatal=line is None)
-        is_first = not self._dim
+    def follow(self, stream: StdinStream) -> None:
+        self._stream = stream
+        for found in stream.lines(self._look):
+            if isinstance(found, StreamReading):
+                self._look()
+                self._give(found.numbers, found.line)
+            else:
+                self._skip(found)
+
+    @abstractmethod
+    def _give(self, numbers: Floats, line: int | None) -> None: ...
+
+    def _skip(self, skipped: SkippedLine) -> None:  # noqa: B027 (the last good reading holds)
+        """The stream has warned of it."""
+
+    def _note_offer(self, numbers: Floats, line: int | None) -> bool:
+        """Whether the coordinator has yet to be told of readings of this size."""
+        is_first = numbers.size != self._dim
         if is_first:
-            self._first_line = line or 0
+            self._first_line = line
             self._dim = numbers.size
-        if self._run.mode.steps_on_demand:
-            snapshot = self._handle.submit(AgentValue(numbers)).result()
-            if not snapshot.has_stepped:
-                self.look()
-                return
-        else:
-            snapshot = self._handle.track(AgentValue(numbers), is_first=is_first)
-        assert snapshot.estimate is not None
-        self._print(snapshot.estimate, snapshot.members, snapshot.ticks, line)
+        return is_first
 
-    def look(self, *, fatal: bool = False) -> None:
-        """Raise if the run is over, and forget a first reading that the coordinator refused."""
+    def _look(self) -> None:
+        """Raise if the run is over, and forget readings that the coordinator has refused."""
         self._handle.require_running()
-        answer = self._handle.snapshot().answer
+        snapshot = self._handle.snapshot()
+        self._printer.watch(snapshot)
+        answer = snapshot.answer
         if answer is None or not self._dim:
             return
         if answer.status == "failed":
             raise NotConvergedError(answer.reason)
         if answer.status != "refused":
-            if self._run.mode.follows_readings:
-                self._print(answer.state, answer.members, answer.ticks, None)
+            self._end(answer, snapshot)
             raise _Ended
-        if fatal:
+        if self._stream is None:
             raise InputError(answer.reason)
         say(f"warning: the lines from {self._first_line} on are skipped: {answer.reason}")
+        self._stream.start_over(answer.reason)
         self._dim = 0
 
-    def _print(
-        self, estimate: Floats, members: tuple[str, ...], tick: int, line: int | None
-    ) -> None:
-        summary = {
-            "format": FORMAT,
-            "id": self._agent,
-            "line": line,
-            "tick": tick,
-            "estimate": [finite(number) for number in np.ravel(estimate).tolist()],
-            "members": list(members),
-        }
-        show(summary, estimate_in_words(estimate), self._as_json)
+    def _end(self, answer: Outcome, snapshot: Snapshot) -> None:  # noqa: B027
+        """The run has had its last tick."""
+
+    def _print(self, snapshot: Snapshot, line: int | None) -> None:
+        assert snapshot.estimate is not None
+        more = {"tick": snapshot.ticks, "members": list(snapshot.members)}
+        self._printer.print(snapshot.estimate, snapshot, line, more)
+
+
+class _Tracker(_Follower):
+    def _give(self, numbers: Floats, line: int | None) -> None:
+        is_first = self._note_offer(numbers, line)
+        self._print(self._handle.track(AgentValue(numbers), is_first=is_first), line)
+
+    def _end(self, answer: Outcome, snapshot: Snapshot) -> None:
+        more = {"tick": answer.ticks, "members": list(answer.members)}
+        self._printer.print(answer.state, snapshot, None, more)
+
+
+class _Worker(_Follower):
+    """Each line is a step, and the other workers cannot take more steps than this one does.
+
+    So for a bad line it steps from where it stands, which keeps the workers' sum.
+    """
+
+    def __init__(self, handle: NodeHandle, printer: EstimatePrinter) -> None:
+        super().__init__(handle, printer)
+        self._state: Floats | None = None
+        self._owed_steps = 0
+        """For bad lines before the first good one, when there was nothing to step from."""
+        self._messages = 0
+        """Lines of text, which may or may not have stood in the place of a value."""
+        self._stepped_at = time.monotonic()
+        self._slowest_step = 0.0
+
+    def follow(self, stream: StdinStream) -> None:
+        super().follow(stream)
+        for _ in range(self._messages):
+            if self._state is None or not self._is_another_step_wanted():
+                return
+            self._step(self._state, None)
+
+    def _give(self, numbers: Floats, line: int | None) -> None:
+        while self._owed_steps:
+            if not self._step(numbers, None):
+                return
+            self._owed_steps -= 1
+        self._step(numbers, line)
+
+    def _skip(self, skipped: SkippedLine) -> None:
+        if skipped.is_message:
+            self._messages += 1
+        elif self._state is None:
+            self._owed_steps += 1
+        else:
+            self._step(self._state, skipped.line)
+
+    def _step(self, numbers: Floats, line: int | None) -> bool:
+        """False if the value was refused. A step with no line of its own prints nothing."""
+        self._note_offer(numbers, line)
+        snapshot = self._handle.submit(AgentValue(numbers.copy())).result()
+        if not snapshot.has_stepped:
+            self._look()
+            return False
+        now = time.monotonic()
+        if self._state is not None:
+            self._slowest_step = max(self._slowest_step, now - self._stepped_at)
+        elif self._stream:
+            self._stream.fix_size(numbers.size)
+        self._stepped_at = now
+        self._state = snapshot.estimate
+        if line is not None:
+            self._print(snapshot, line)
+        return True
+
+    def _is_another_step_wanted(self) -> bool:
+        give_up_at = time.monotonic() + max(LEAST_WAIT_SECONDS, 2 * self._slowest_step)
+        while time.monotonic() < give_up_at:
+            self._look()
+            if self._handle.snapshot().is_step_awaited:
+                return True
+            time.sleep(LOOK_SECONDS)
+        return False

@@ -8,6 +8,7 @@ from protcon.deploy.inputs import Handouts, Inputs
 from protcon.deploy.kit import RANK_FIELD, TOKEN, Kit, Site
 from protcon.deploy.peers import PeerInputs
 from protcon.deploy.shared_links import require_shared_links
+from protcon.deploy.user_code import Feed
 from protcon.gossip.experiment import GossipExperiment
 from protcon.records.folder import new_folder
 from protcon.scenarios.experiment import Experiment
@@ -46,7 +47,7 @@ def write_deployment(
     experiment: Experiment | GossipExperiment,
     site: Site,
     out: str | os.PathLike[str],
-    feed: Path | None = None,
+    feed: Feed | None = None,
 ) -> tuple[Path, str]:
     """The folder and the next steps. Whatever is refused is refused before the folder is made."""
     inputs, kit = _contents(kind, experiment, site, feed)
@@ -64,7 +65,7 @@ def write_deployment(
 
 
 def _contents(
-    kind: str, experiment: Experiment | GossipExperiment, site: Site, feed: Path | None
+    kind: str, experiment: Experiment | GossipExperiment, site: Site, feed: Feed | None
 ) -> tuple[Handouts, Kit]:
     if isinstance(experiment, Experiment):
         inputs = Inputs.of(experiment, feed)

@@ -4,12 +4,12 @@ import io
 import json
 import tempfile
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from protcon.deploy.user_code import feed_files, rule_files
+from protcon.deploy.user_code import Feed, rule_files
 from protcon.scenarios.experiment import Experiment
 from protcon.scenarios.files import write_scenario
 from protcon.scenarios.saving import SCENARIO, save_scenario
@@ -36,6 +36,8 @@ class Handouts:
     """Each agent's `value` and `count`, where it has one. They go in `values/` and `counts/`."""
     code: dict[str, bytes]
     """What every agent is handed: the user's rule, and the script that feeds it readings."""
+    feed_options: tuple[str, ...] = field(default=(), kw_only=True)
+    """The arguments that go with `--stream`."""
 
     @property
     def fed(self) -> bool:
@@ -71,7 +73,7 @@ class Inputs(Handouts):
     """Whether the run is a service, to which a node can always return."""
 
     @classmethod
-    def of(cls, experiment: Experiment, feed: Path | None = None) -> "Inputs":
+    def of(cls, experiment: Experiment, feed: Feed | None = None) -> "Inputs":
         experiment.plan.require_real_network()
         if feed and not experiment.policy.mode.streams:
             raise InputError("--feed gives the readings of a stream. Give --mode track too.")
@@ -86,10 +88,13 @@ class Inputs(Handouts):
         private = {} if feed else own_values(experiment)
         if experiment.counts is not None:
             private["count"] = tuple(b"%d\n" % count for count in experiment.counts)
-        agents, shared = len(experiment.graph.agents), code | (feed_files(feed) if feed else {})
+        agents, shared = len(experiment.graph.agents), code | (feed.files() if feed else {})
         policy = experiment.policy
         endless = policy.mode.streams and policy.open and not experiment.scenario.ticks
-        return cls(agents, private, shared, policy, scenario | code, rule, endless)
+        options = feed.options() if feed else ()
+        return cls(
+            agents, private, shared, policy, scenario | code, rule, endless, feed_options=options
+        )
 
     def sizes(self) -> dict[str, int]:
         return {"the graph": sum(map(len, self.scenario.values()))} | super().sizes()
@@ -117,7 +122,7 @@ def require_separate_nodes(scenario: Scenario, where: str) -> None:
         )
 
 
-def require_one_source(setting: Setting, feed: Path | None) -> None:
+def require_one_source(setting: Setting, feed: Feed | None) -> None:
     if feed and setting.given_values is not None:
         raise InputError("--feed and --values both give the agents' readings. Give one of them.")
 

@@ -106,7 +106,7 @@ def node_arguments(
 def reading_arguments(inputs: Handouts, own: str) -> list[str]:
     """`own` is a path, with {} for `value` or `count`."""
     arguments = [f"--{name}-file={own.replace('{}', name)}" for name in inputs.private]
-    return arguments + ["--stream"] * inputs.fed
+    return [*arguments, "--stream", *inputs.feed_options] if inputs.fed else arguments
 
 
 def own_arguments(inputs: Inputs, own: str, code: str) -> list[str]:

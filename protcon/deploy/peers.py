@@ -2,11 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from protcon.deploy.inputs import Handouts, own_values, require_one_source
 from protcon.deploy.kit import CODE, Site, feeder, reading_arguments
-from protcon.deploy.user_code import feed_files
+from protcon.deploy.user_code import Feed
 from protcon.gossip.experiment import GossipExperiment, listeners_of
 from protcon.scenarios.scenario import Scenario, flag_of, is_given
 from protcon_core.errors import InputError
@@ -31,7 +30,7 @@ class PeerInputs(Handouts):
     """The arguments that are the same for every peer."""
 
     @classmethod
-    def of(cls, experiment: GossipExperiment, site: Site, feed: Path | None) -> "PeerInputs":
+    def of(cls, experiment: GossipExperiment, site: Site, feed: Feed | None) -> "PeerInputs":
         require_one_source(experiment, feed)
         if feed:
             _require_no_drawn_values(experiment.scenario)
@@ -39,7 +38,8 @@ class PeerInputs(Handouts):
         return cls(
             agents=len(agents),
             private={} if feed else own_values(experiment),
-            code=feed_files(feed) if feed else {},
+            code=feed.files() if feed else {},
+            feed_options=feed.options() if feed else (),
             ids=agents,
             neighbours=((),) * len(agents) if site.link else _neighbours(experiment),
             options=_options(experiment),

@@ -2,8 +2,11 @@
 
 import re
 import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
+from protcon.inputs.stream.reader import FEED_FAILED
 from protcon.scenarios.experiment import Experiment
 from protcon_core.errors import InputError
 from protcon_core.protocols import PROTOCOLS
@@ -14,7 +17,12 @@ _STREAM_SCRIPT = f"""\
 #!/bin/bash
 # Runs a node on the output of {FEED}. The node replaces this shell, so that signals reach it.
 rank=${{JOB_COMPLETION_INDEX:-$SLURM_PROCID}}
-exec "$@" < <(exec /bin/sh "$(dirname "$0")/{FEED}" "$rank")
+
+# If the feed fails, its last line makes the node fail too, so that both are started again.
+feed() {{
+    /bin/sh "$(dirname "$0")/{FEED}" "$rank" || printf '\\n{FEED_FAILED} with status %s\\n' "$?"
+}}
+exec "$@" < <(feed)
 """
 
 
@@ -39,16 +47,31 @@ def rule_files(experiment: Experiment) -> tuple[str, dict[str, bytes]]:
     return f"{main.name}:{_plain(title, r'[A-Za-z_0-9]+')}", files
 
 
-def feed_files(path: Path) -> dict[str, bytes]:
-    try:
-        with path.open("rb") as file:
-            script = file.read(MOST_FEED_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read --feed {path}: {error.strerror}.") from error
-    if not script.strip() or b"\0" in script or len(script) > MOST_FEED_BYTES:
-        raise InputError(f"--feed {path} must be a short shell script that prints readings.")
-    script = script.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
-    return {STREAM: _STREAM_SCRIPT.encode(), FEED: script}
+@dataclass(frozen=True)
+class Feed:
+    """A script that prints an agent's readings, and what the agent asks of them."""
+
+    path: Path
+    max_age: float | None = None
+    valid: Sequence[tuple[float, float]] = ()
+
+    def files(self) -> dict[str, bytes]:
+        path = self.path
+        try:
+            with path.open("rb") as file:
+                script = file.read(MOST_FEED_BYTES + 1)
+        except OSError as error:
+            raise InputError(f"cannot read --feed {path}: {error.strerror}.") from error
+        if not script.strip() or b"\0" in script or len(script) > MOST_FEED_BYTES:
+            raise InputError(f"--feed {path} must be a short shell script that prints readings.")
+        script = script.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
+        return {STREAM: _STREAM_SCRIPT.encode(), FEED: script}
+
+    def options(self) -> tuple[str, ...]:
+        words = [] if self.max_age is None else [f"--max-age={self.max_age!r}"]
+        for low, high in self.valid:
+            words += ["--valid", repr(low), repr(high)]
+        return tuple(words)
 
 
 def _plain(name: str, pattern: str) -> str:

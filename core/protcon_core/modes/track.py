@@ -32,7 +32,7 @@ class TrackMode(Mode):
 
     def take(self, value: AgentValue) -> bool:
         is_first = self.held.continue_stream(value)
-        if is_first:
+        if is_first or self._is_alone:
             self.estimate.set(value.numbers, (self.agent,))
         return is_first
 
@@ -53,7 +53,7 @@ class TrackMode(Mode):
         return True
 
     def after_tick(self, participant: Participant | Solitary) -> None:
-        self.estimate.follow(participant.state())
+        self.estimate.follow(participant.state(), self._fed)
 
     def current_estimate(self) -> Floats | None:
         """A lone agent's estimate is its reading, even before a tick has taken that in."""

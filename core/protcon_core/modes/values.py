@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from protcon_core.arrays import Floats
+from protcon_core.bounding import EstimateBounds
 from protcon_core.parameters import Parameters
 from protcon_core.smoothing import EstimateSmoother
 from protcon_core.wire.control import Leaf, Offer
@@ -66,6 +67,7 @@ class Estimate:
         self._parameters: Parameters | None = None
         self._round_members: tuple[str, ...] = ()
         self._smoother: EstimateSmoother | None = None
+        self._bounds: EstimateBounds | None = None
 
     def set(self, numbers: Floats | None, members: tuple[str, ...]) -> None:
         self.numbers = numbers
@@ -76,16 +78,21 @@ class Estimate:
         self._parameters = parameters
         self._round_members = members
         self._smoother = None
+        self._bounds = None
 
     def jump_to(self, state: Floats) -> None:
         self.set(state, self._round_members)
 
-    def follow(self, state: Floats) -> None:
-        """A new round's states may swing at first, and the estimate must not."""
+    def follow(self, state: Floats, reading: Floats | None = None) -> None:
+        """States swing as a round begins, and when a `reading` jumps. The estimate must not."""
         is_alone = len(self._round_members) < 2
         if is_alone or self.numbers is None or self._parameters is None:
             self.jump_to(state)
             return
         if self._smoother is None:
             self._smoother = EstimateSmoother(self._parameters, self.numbers)
-        self.jump_to(self._smoother.update(state))
+        steadied = self._smoother.update(state)
+        if reading is not None:
+            self._bounds = self._bounds or EstimateBounds(self._parameters, self.numbers)
+            steadied = self._bounds.update(state, reading, steadied)
+        self.jump_to(steadied)

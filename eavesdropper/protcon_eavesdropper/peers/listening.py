@@ -33,7 +33,7 @@ def listen(
     tell: Callable[[str], None],
 ) -> LinkTap:
     """Write the new capture `out`, until `stop` is set, it is full, or all have said goodbye."""
-    with CaptureWriter(out, PEERS_FORMAT) as writer, _ReopeningLink(link, tell) as source:
+    with CaptureWriter(out, PEERS_FORMAT) as writer, ReopeningLink(link, tell) as source:
         tap = LinkTap(writer, drops)
         port = f", port {link.port}" if isinstance(link, UnicastLink) else ""
         tell(f"listening on {link}{port}")
@@ -53,7 +53,7 @@ def listen(
     return tap
 
 
-class _ReopeningLink:
+class ReopeningLink:
     """A link that must be there at first, and is waited for if it goes away later."""
 
     def __init__(self, link: Link, tell: Callable[[str], None]) -> None:
@@ -61,7 +61,7 @@ class _ReopeningLink:
         self._tell = tell
         self._is_open = False
 
-    def __enter__(self) -> "_ReopeningLink":
+    def __enter__(self) -> "ReopeningLink":
         try:
             self._link.open()
         except OSError as error:

@@ -2,6 +2,8 @@
 
 import random
 
+import numpy as np
+
 from protcon_core.arrays import Floats
 from protcon_core.gossip.rule import PeerRule, RuleSetup
 from protcon_core.gossip.sealing import LIFE_BYTES
@@ -23,6 +25,9 @@ class Averager:
         self.rule = self._new_rule()
 
     def set_reading(self, reading: Floats) -> None:
+        """The same again is no news, and leaves a quiet peer quiet."""
+        if np.array_equal(reading, self._reading):
+            return
         self._reading = reading
         self.rule.set_reading(reading)
 

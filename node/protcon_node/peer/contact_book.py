@@ -75,7 +75,11 @@ class ContactBook:
         """Whether a link is being made, or a neighbour is so late that it may have gone."""
         states = (contact.state for contact in self.contacts.values())
         is_linking = self.eager_turns and not {HEARD, LINKED}.isdisjoint(states)
-        return bool(is_linking) or any(c.asked > DOUBT_AFTER for c in self.linked.values())
+        return bool(is_linking) or self.has_silent_neighbour
+
+    @property
+    def has_silent_neighbour(self) -> bool:
+        return any(contact.asked > DOUBT_AFTER for contact in self.linked.values())
 
     # ---- What is heard ----
 

@@ -11,7 +11,9 @@ from protcon_core.arrays import Floats
 from protcon_core.engine.channels import Channel, Input, Packet
 from protcon_core.engine.interface import Note, Output
 from protcon_core.engine.states import transition
+from protcon_node.freshness import RETURN_IN_WORDS, STALE_SECONDS, Ageing, expiry_in_words
 from protcon_node.peer.averager import Averager
+from protcon_node.peer.contact_book import ContactBook
 from protcon_node.peer.setup import LinkTerms, PeerSetup, PeerTraffic
 from protcon_node.peer.station import Station
 
@@ -21,24 +23,27 @@ GOODBYE_SECONDS = 1.0
 
 class PeerState(Enum):
     WAITING = auto()
-    """It has no reading yet, so it neither speaks nor counts."""
+    """It has no fresh reading, so it neither speaks nor counts."""
     RUNNING = auto()
+    WITHDRAWING = auto()
+    """Its reading has expired. Once its goodbyes have left, it waits for another."""
     LEAVING = auto()
     """Its goodbyes are on their way out."""
     GONE = auto()
 
 
-WAITING, RUNNING, LEAVING, GONE = PeerState
+WAITING, RUNNING, WITHDRAWING, LEAVING, GONE = PeerState
 TRANSITIONS = {
     WAITING: {RUNNING, GONE},
-    RUNNING: {LEAVING},
+    RUNNING: {WITHDRAWING, LEAVING},
+    WITHDRAWING: {WAITING, LEAVING},
     LEAVING: {GONE},
     GONE: set(),
 }
 
 
 @dataclass(frozen=True, eq=False)
-class PeerSnapshot:
+class PeerSnapshot(Ageing):
     """All that a program may know of its peer at one moment."""
 
     estimate: Floats | None = None
@@ -66,57 +71,98 @@ class PeerEngine:
         self._stations: dict[Channel, Station] = {}
         self._own_lives: set[bytes] = set()
         self._gone_by = math.inf
+        self._reading: Floats | None = None
+        self._form = b""
+        self._expires_at = math.inf
+        self._when_expired: PeerSnapshot | None = None
+        """What it held then, which it goes on showing until it has a reading again."""
 
     def track(self, reading: Floats, now: float, form: bytes = b"") -> None:
-        """Every reading has the first one's size and `form`, and is not changed afterwards."""
-        if self._averager:
+        """A reading is not changed afterwards. With another size or form, it begins a new life."""
+        earlier = self._reading
+        is_alike = earlier is not None and (earlier.size, self._form) == (reading.size, form)
+        self._reading = reading
+        self._form = form
+        self._expires_at = now + (self._setup.max_age or math.inf)
+        if self.state is WAITING:
+            self._begin(now)
+        elif self.state is RUNNING and not is_alike:
+            self._say_goodbye(WITHDRAWING, now)
+        elif self.state is RUNNING and self._averager:
             self._averager.set_reading(reading)
-        elif self.state is WAITING:
-            self._averager = Averager(self._setup, reading, form, self._draw)
-            for link in self._setup.links:
-                self._open_station(link, now)
-            self._enter(RUNNING)
 
     def leave(self, now: float) -> None:
         if self.state is WAITING:
             self._enter(GONE)
-        elif self.state is RUNNING:
+        elif self.state is WITHDRAWING:
             self._enter(LEAVING)
-            self._gone_by = now + GOODBYE_SECONDS
-            for station in self._stations.values():
-                station.say_goodbye()
+        elif self.state is RUNNING:
+            self._say_goodbye(LEAVING, now)
 
     def estimate(self) -> Floats | None:
         return self._averager.rule.estimate() if self._averager else None
 
     def snapshot(self) -> PeerSnapshot:
-        if self._averager is None:
-            return PeerSnapshot()
+        traffic = replace(self.traffic)
+        if self._when_expired:
+            return replace(self._when_expired, traffic=traffic)
+        if self._averager is None or self.state in (WITHDRAWING, WAITING):
+            return PeerSnapshot(self._reading, traffic=traffic)
         rule = self._averager.rule
         books = [station.book for station in self._stations.values()]
-        # One that is heard on two links stands once, and two with one id stand twice.
-        names: Counter[str] = Counter()
-        for book in books:
-            names |= Counter(neighbour.name for neighbour in book.linked)
-        neighbours = sorted(names.elements())
-        traffic = replace(self.traffic)
-        snapshot = PeerSnapshot(rule.estimate(), tuple(neighbours), rule.members, False, traffic)
+        snapshot = PeerSnapshot(rule.estimate(), _neighbours(books), rule.members, False, traffic)
+        if not snapshot.has_company:
+            return snapshot
         is_in_doubt = self.state is not RUNNING or any(book.is_in_doubt for book in books)
-        if snapshot.has_company and not is_in_doubt and rule.is_settled:
-            return replace(snapshot, is_settled=True)
-        return snapshot
+        lacks_a_neighbour = any(book.has_silent_neighbour for book in books)
+        answers = (contact.answered_at for book in books for contact in book.linked.values())
+        return replace(
+            snapshot,
+            is_settled=not is_in_doubt and rule.is_settled,
+            followed_at=min(answers, default=None),
+            # A peer that misses its own deadline has stopped, too.
+            stale_at=-math.inf if lacks_a_neighbour else self._output.deadline + STALE_SECONDS,
+        )
 
     def step(self, inputs: Sequence[Input], now: float) -> Output[None, Note]:
+        if self.state is RUNNING and now >= self._expires_at:
+            self._withdraw_expired_reading(now)
         if self.state is RUNNING:
             for item in inputs:
                 if type(item) is Packet:
                     self._stations[item.channel].receive(item, self._own_lives, now)
-            self._output.deadline = self._speak(now)
-        elif self.state is LEAVING:
-            self._output.deadline = self._keep_leaving(now)
+            self._output.deadline = min(self._speak(now), self._expires_at)
+        elif self.state in (WITHDRAWING, LEAVING):
+            self._output.deadline = self._send_goodbyes(now)
         else:
             self._output.deadline = math.inf
         return self._output
+
+    def _begin(self, now: float) -> None:
+        """To the others it is a new peer, whose links start from nothing."""
+        assert self._reading is not None
+        if self._when_expired:
+            self._when_expired = None
+            self._output.tell(Note(RETURN_IN_WORDS))
+        self._averager = Averager(self._setup, self._reading, self._form, self._draw)
+        # Its last goodbyes may yet come back to it.
+        self._own_lives = {station.life for station in self._stations.values()}
+        for link in self._setup.links:
+            self._open_station(link, now)
+        self._enter(RUNNING)
+
+    def _withdraw_expired_reading(self, now: float) -> None:
+        assert self._setup.max_age
+        last = self.snapshot()
+        self._when_expired = replace(last, neighbours=(), is_settled=False, stale_at=-math.inf)
+        self._output.tell(Note(expiry_in_words(self._setup.max_age)))
+        self._say_goodbye(WITHDRAWING, now)
+
+    def _say_goodbye(self, state: PeerState, now: float) -> None:
+        self._enter(state)
+        self._gone_by = now + GOODBYE_SECONDS
+        for station in self._stations.values():
+            station.say_goodbye()
 
     def _speak(self, now: float) -> float:
         """Returns when there is more to do."""
@@ -144,15 +190,19 @@ class PeerEngine:
             return True
         return False
 
-    def _keep_leaving(self, now: float) -> float:
+    def _send_goodbyes(self, now: float) -> float:
+        """Returns when there is more to do."""
         for station in self._stations.values():
             station.send_due_packets(now)
         pacers = (station.pacer for station in self._stations.values())
         deadline = min((pacer.deadline for pacer in pacers if pacer.has_packets), default=math.inf)
-        if deadline > self._gone_by:
-            self._enter(GONE)
-            return math.inf
-        return deadline
+        if deadline <= self._gone_by:
+            return deadline
+        self._enter(GONE if self.state is LEAVING else WAITING)
+        if self.state is WAITING and now < self._expires_at:
+            self._begin(now)
+            return now
+        return math.inf
 
     def _open_station(self, link: LinkTerms, now: float) -> None:
         assert self._averager
@@ -178,3 +228,11 @@ class PeerEngine:
 
     def _enter(self, state: PeerState) -> None:
         self.state = transition(TRANSITIONS, self.state, state)
+
+
+def _neighbours(books: Sequence[ContactBook]) -> tuple[str, ...]:
+    """One that is heard on two links stands once, and two with one id stand twice."""
+    names: Counter[str] = Counter()
+    for book in books:
+        names |= Counter(neighbour.name for neighbour in book.linked)
+    return tuple(sorted(names.elements()))

@@ -45,7 +45,11 @@ class PeerHandle:
         self._snapshot = PeerSnapshot()
         self._reading: Floats | None = None
         self._form = b""
+        self._read_at: float | None = None
+        self._max_age = setup.max_age
         self._is_reading_queued = False
+        self._has_unseen_change = False
+        """Whether the engine has yet to be given a reading that differs from its own."""
         self._is_closing = False
         self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._work, name="protcon peer", daemon=True)
@@ -56,23 +60,26 @@ class PeerHandle:
         require_same_process(self._pid, "Peer")
         if self._failure:
             raise RunError(f"the peer has stopped: {self._failure!r}") from self._failure
-        return self._snapshot
+        return self._snapshot.as_of(time.monotonic(), self._read_at, self._max_age)
 
     def track(self, reading: Floats, form: bytes) -> PeerSnapshot:
-        """Never waits. Every reading has the first one's size and form."""
+        """Never waits. A reading of another size or form makes it a new peer to the others."""
         self.snapshot()
         with self._lock:
             if self._is_closing:
                 raise RunError("the peer has left. Call track inside its with block.")
-            if self._reading is not None and np.array_equal(reading, self._reading):
-                return self._snapshot
+            has_changed = self._reading is None or not np.array_equal(reading, self._reading)
             self._reading = reading
             self._form = form
-            self._snapshot = self._before_reading(self._snapshot)
-            if not self._is_reading_queued:
+            self._read_at = time.monotonic()
+            if has_changed:
+                self._has_unseen_change = True
+                self._snapshot = self._before_reading(self._snapshot)
+            # The same reading again matters only as a sign that it is still fresh.
+            if (has_changed or self._max_age) and not self._is_reading_queued:
                 self._is_reading_queued = True
                 self._driver.call_soon(self._pass_reading_on)
-            return self._snapshot
+        return self.snapshot()
 
     def close(self) -> None:
         """Say goodbye, and wait until that has left. A forked child has no part in it to leave."""
@@ -85,7 +92,11 @@ class PeerHandle:
 
     def _before_reading(self, snapshot: PeerSnapshot) -> PeerSnapshot:
         """What holds while the engine has yet to be given the latest reading."""
-        estimate = snapshot.estimate if snapshot.has_company else self._reading
+        reading, estimate = self._reading, snapshot.estimate
+        fits = reading is not None and estimate is not None and reading.size == estimate.size
+        if not fits:
+            return PeerSnapshot(reading, traffic=snapshot.traffic)
+        estimate = estimate if snapshot.has_company else reading
         return replace(snapshot, estimate=estimate, is_settled=False)
 
     # ---- In the peer's thread ----
@@ -103,12 +114,13 @@ class PeerHandle:
         """Called after every step."""
         snapshot = self._engine.snapshot()
         with self._lock:
-            self._snapshot = self._before_reading(snapshot) if self._is_reading_queued else snapshot
+            self._snapshot = self._before_reading(snapshot) if self._has_unseen_change else snapshot
         return self._engine.state is GONE
 
     def _pass_reading_on(self) -> None:
         with self._lock:
             self._is_reading_queued = False
-            reading = self._reading
+            self._has_unseen_change = False
+            reading, form = self._reading, self._form
         assert reading is not None
-        self._engine.track(reading, time.monotonic(), self._form)
+        self._engine.track(reading, time.monotonic(), form)

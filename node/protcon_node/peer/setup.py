@@ -105,6 +105,8 @@ class PeerSetup:
     token: bytes = field(repr=False)
     links: Sequence[LinkTerms]
     choices: PeerChoices
+    max_age: float | None = None
+    """The seconds after which its reading is taken out of the mean."""
 
     def __post_init__(self) -> None:
         for link in self.links:

@@ -35,6 +35,8 @@ LAST_COUNTER = 2**32 - 2**26
 """Far enough from the end for any turn. From here the station needs a new life."""
 INTRODUCTION_TURNS = 8
 """How often a peer introduces itself to listeners whom it cannot hear, if the rule counts them."""
+REMINDER_PACES = 40
+"""How often it does so in any case, since `protcon status` has no other way to learn its id."""
 GOODBYES = 3
 LETTERS_A_SIGN = 32
 
@@ -71,6 +73,7 @@ class Station:
         )
         self.book.counter = draw.randrange(FIRST_COUNTERS)
         self._turns = 0
+        self._reminded_at = now
         self._is_asked = False
 
     @property
@@ -185,10 +188,7 @@ class Station:
         book = self.book
         self._turns += 1
         book.begin_turn(self.pacer.pace, now, is_quiet=self.pacer.is_quiet)
-        is_reminder_due = (
-            self._choices.rule.writes_to_everyone and not self._turns % INTRODUCTION_TURNS
-        )
-        notices = book.notices(with_introduction=is_reminder_due)
+        notices = book.notices(with_introduction=self._take_reminder(now))
         letters = self._letters(now)
         self._traffic.payload += sum(len(letter) for _, letter in letters)
         bodies = pack_bodies(notices, letters, self._body_room)
@@ -203,6 +203,15 @@ class Station:
         else:
             deaf, misfits = book.names(HEARD), book.names(MISFIT)
             self._diagnosis.note_solitude(deaf, misfits, self.pacer.pace, now)
+
+    def _take_reminder(self, now: float) -> bool:
+        """Whether this turn repeats the introduction."""
+        if self._choices.rule.writes_to_everyone:
+            return not self._turns % INTRODUCTION_TURNS
+        is_due = now - self._reminded_at >= REMINDER_PACES * self.pacer.pace
+        if is_due:
+            self._reminded_at = now
+        return is_due
 
     def _letters(self, now: float) -> list[Letter]:
         """The rule's. A neighbour that it leaves out gets an empty one, as a sign of life."""

@@ -1,0 +1,77 @@
+"""What the lines of one stream must have in common: their shape, and whose readings they are."""
+
+from collections import Counter, defaultdict, deque
+from dataclasses import dataclass
+
+from protcon.inputs.source import quote
+from protcon_core.errors import InputError, listing
+from protcon_core.words import counted
+
+REMEMBERED_LABELS = 64
+"""Fewer than 256, so that a packet counter which wraps round is not taken for sensors' ids."""
+
+
+@dataclass(frozen=True)
+class LineShape:
+    """A line that was cut nearly always differs from a whole one in one of these."""
+
+    size: int
+    """The numbers in its reading."""
+    names: tuple[str, ...]
+    """Theirs, if the line names its own cells. Otherwise empty."""
+    width: int
+    """The cells in a plain row. Otherwise 0, since named cells may come and go."""
+
+    def unlike(self, other: "LineShape") -> tuple[str, str]:
+        """What this shape has, and what the other has instead."""
+        if self.size != other.size:
+            return counted(self.size, "number"), f"{other.size:,}"
+        return self._in_words(), other._in_words()
+
+    def _in_words(self) -> str:
+        return listing([*map(quote, self.names)], 4) or counted(self.width, "cell")
+
+
+class ShapeVote:
+    """The first line may be the cut one, so a shape holds only until another has outvoted it."""
+
+    def __init__(self) -> None:
+        self.shape: LineShape | None = None
+        self._votes = 0
+        self._rival: LineShape | None = None
+        self._rival_votes = 0
+        """The lines in a row that have had the rival shape."""
+
+    def accepts(self, shape: LineShape) -> bool:
+        if shape == self.shape:
+            self._votes += 1
+            self._rival = None
+            return True
+        self._rival_votes = self._rival_votes + 1 if shape == self._rival else 1
+        self._rival = shape
+        if self._rival_votes <= self._votes:
+            return False
+        self.shape = shape
+        self._votes = self._rival_votes
+        self._rival = None
+        return True
+
+
+class LabelWatch:
+    """Finds a stream that carries several sensors or quantities, which must not pass for one."""
+
+    def __init__(self) -> None:
+        self._recent: defaultdict[str, deque[str]] = defaultdict(
+            lambda: deque(maxlen=REMEMBERED_LABELS)
+        )
+
+    def note(self, column: str, label: str) -> None:
+        """Raises once two labels have each come twice. One alone may be a cut line or a counter."""
+        recent = self._recent[column]
+        recent.append(label)
+        repeated = [one for one, times in Counter(recent).items() if times > 1]
+        if len(repeated) > 1:
+            raise InputError(
+                f"the stream holds several series: {listing([*map(quote, repeated)])} stand in "
+                f"column {quote(column)}. Choose one, as with --where {column}={repeated[0]}."
+            )

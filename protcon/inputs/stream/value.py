@@ -1,0 +1,47 @@
+"""The numbers of one reading, and the text of `--value`."""
+
+from dataclasses import fields
+
+from protcon.inputs.columns import pick_columns
+from protcon.inputs.numerals import check_size, parse_numbers
+from protcon.inputs.row_filter import is_gap_code
+from protcon.inputs.source import Hints, InputSource, quote
+from protcon.inputs.stream.fields import split_row
+from protcon_core.arrays import Floats
+
+OPTIONS_OF_VALUE = frozenset({"decimal", "columns", "gap"})
+OPTIONS_OF_STREAM = OPTIONS_OF_VALUE | {
+    "encoding",
+    "header",
+    "ids",
+    "id_column",
+    "time_column",
+    "where",
+}
+"""The reading options that each can honour."""
+
+
+def given_options(hints: Hints) -> list[str]:
+    return [spec.name for spec in fields(hints) if getattr(hints, spec.name) is not None]
+
+
+def parse_value(text: str, hints: Hints = Hints()) -> Floats:  # noqa: B008 (it is frozen)
+    """`1.5,-2`, as typed."""
+    where = InputSource("--value")
+    row = split_row(text.strip(), hints.decimal, where)
+    cells = row.cells
+    if hints.columns:
+        untitled = [""] * len(cells)
+        cells = [cells[n] for n in pick_columns(hints.columns, untitled, "--columns", where)]
+    for cell in cells:
+        if is_gap_code(cell, hints):
+            raise where.error(f"--gap names {quote(cell)}. Give a reading.")
+    return numbers_in(cells, row.decimal, where)
+
+
+def numbers_in(cells: list[str], decimal: str | None, where: InputSource) -> Floats:
+    """With no `decimal`, a comma within a cell is a decimal mark, as a point is."""
+    if decimal is None:
+        cells = [cell.replace(",", ".") for cell in cells]
+    check_size(where, len(cells))
+    return parse_numbers(cells, decimal or "point", lambda n: where.at(f"coordinate {n + 1}"))
