@@ -1,77 +1,25 @@
-"""Whatever the usual libraries write is read back, or refused with the option that settles it.
+"""Whatever people and programs write is read back, or refused with the option that settles it."""
 
-PROTCON_SEEDS=5000 makes this a long sweep.
-"""
-
-import os
-import random
-
-import numpy as np
 import pytest
 
-from protcon.inputs.agent_ids import AgentIds
-from protcon.inputs.graphs import read_graph
-from protcon.inputs.positions import read_positions
-from protcon.inputs.series import load_series
-from protcon.inputs.source import Hints
-from protcon.inputs.values import read_values
-from protcon_core.errors import InputError
-from tests.inputs import writers
+from tests.inputs import reading, user
+from tests.inputs.user import Verdict
+from tests.inputs.writers.corpus import WRITERS, report, seeds, write_case
 
-SEEDS = range(int(os.environ.get("PROTCON_SEEDS", "120")))
+SEEDS = seeds(usual=120)
+LEAST_SHARE_READ_AT_ONCE = {"wide_log": 0.5, "long_log": 0.3, "influx_log": 0.25}
+"""Logs often hold what only their owner can settle. Of other files it is three quarters."""
 
 
-def same_numbers(found, titles, case):
-    expected, names = case.expected
-    if names:
-        if sorted(titles) != names:
-            return False
-        found = found[..., [titles.index(name) for name in names]]
-    return found.shape == expected.shape and np.allclose(found, expected, rtol=0, atol=1e-9)
-
-
-def graph(path, hints, case):
-    found = read_graph(path, None, hints, [])
-    return {frozenset((found.agents[a], found.agents[b])) for a, b in found.links} == case.expected
-
-
-def values(path, hints, case):
-    return same_numbers(*read_values(path, AgentIds(case.agents, None, ()), hints, []), case)
-
-
-def series(path, hints, case):
-    return same_numbers(*load_series(path, AgentIds(case.agents), hints, []), case)
-
-
-def positions(path, hints, case):
-    names, points = read_positions(path, hints, [])
-    return dict(zip(names, map(sorted, points.round(9).tolist()), strict=True)) == case.expected
-
-
-def outcome(is_read, path, case):
-    """Gives only the options that each refusal names, as a user would."""
-    given = {}
-    while True:
-        try:
-            return (
-                ("settled" if given else "read") if is_read(path, Hints(**given), case) else "wrong"
-            )
-        except InputError as error:
-            named = {
-                name: value
-                for name, value in case.options.items()
-                if f"--{'no-' * (value is False)}{name.replace('_', '-')}" in str(error)
-            }
-            if named.keys() <= given.keys():
-                return f"refused: {error}"
-            given |= named
-
-
-@pytest.mark.parametrize("is_read", [graph, values, series, positions])
-def test_no_file_is_misread(is_read, tmp_path):
-    path, outcomes = tmp_path / "input", {}
+@pytest.mark.parametrize("kind", WRITERS)
+def test_no_file_is_misread(kind, tmp_path):
+    faults = {}
+    read_at_once = 0
     for seed in SEEDS:
-        case = getattr(writers, is_read.__name__)(random.Random(seed), path)
-        outcomes[seed] = outcome(is_read, path, case)
-    assert {seed: o for seed, o in outcomes.items() if o not in ("read", "settled")} == {}
-    assert list(outcomes.values()).count("read") > 0.75 * len(SEEDS)
+        *earlier, last = user.attempts(write_case(kind, seed, tmp_path), reading.read)
+        if last.verdict is not Verdict.RIGHT:
+            faults[seed] = last.reading.get("error", last.verdict.value)
+        if not earlier:
+            read_at_once += 1
+    assert not faults, report(kind, faults)
+    assert read_at_once > LEAST_SHARE_READ_AT_ONCE.get(kind, 0.75) * len(SEEDS)
