@@ -10,11 +10,12 @@ import platform
 
 import zmq
 
-from bench import blind, mixing, peer_links, peers, release, speed
+from bench import blind, mixing, peer_links, peers, readers, release, speed
 from bench.speed import SkippedError
 
 GROUPS = {
     **speed.GROUPS,
+    "readers": readers.readers,
     **mixing.GROUPS,
     "blind": blind.blind,
     "release": release.release,

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 import protcon
 from bench.bare import bare_ticks_per_second
-from bench.readers import reading_times
 from bench.runs import (
     disropt_missing,
     experiment,
@@ -124,13 +123,6 @@ def growth(repeats: int) -> Iterator[Row]:
         yield Row(f"Seconds for `plan --graph {graph}`", shown(seconds), median(seconds), most=60)
 
 
-def readers(repeats: int) -> Iterator[Row]:
-    for kind, large, usual in reading_times(repeats):
-        yield ratio(
-            f"Seconds to read {kind}: ten times the rows ÷ the usual", large, usual, most=12
-        )
-
-
 def lab(repeats: int) -> Iterator[Row]:
     if reason := unavailable():
         raise SkippedError(reason)
@@ -193,6 +185,5 @@ GROUPS = {
     "vector": vector,
     "mask": mask,
     "growth": growth,
-    "readers": readers,
     "lab": lab,
 }

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bench import peer_soak
+from bench import peer_soak, readers
 from bench.bare import bare_ticks_per_second
 from bench.peer_links import bytes_of_adaptive, bytes_of_peers, seconds_on_radio
 from bench.runs import experiment, lone_node_megabytes, run_protcon
@@ -27,6 +27,11 @@ def test_each_kind_of_run_gives_figures():
     # Python with NumPy is larger than this, and a wrong unit is far outside.
     assert 10 < run.megabytes < 500 and 10 < lone_node_megabytes(10) < 500
     assert bare_ticks_per_second(experiment(graph="ring:3").plan, 10) > 0
+
+
+def test_the_readers_are_timed_on_a_sensor_log(tmp_path):
+    options = readers.TABLES["a long log with `--where`"](tmp_path / "log.csv", 200)
+    assert readers.seconds_to_read(options) > 0
 
 
 def test_a_run_that_fails_gives_no_figure():
