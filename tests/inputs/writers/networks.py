@@ -14,6 +14,7 @@ from tests.inputs.writers.saving import (
     disturb,
     save_array,
     save_frame,
+    save_labelled_matrix,
     save_unnamed,
     shuffled,
 )
@@ -131,8 +132,7 @@ def adjacency(rng, made, case):
     laplacian = np.diag(entries.sum(axis=1)) - entries
     entries = rng.choice([entries, entries + np.eye(len(made)), laplacian])
     if rng.random() < 0.4:
-        frame = pd.DataFrame(entries, index=list(made), columns=list(made))
-        save_frame(rng, frame, case, labelled=True)
+        save_labelled_matrix(rng, entries, list(made), case)
     else:
         start = save_array(rng, entries, case, ways=MATRIX_WAYS)
         made = nx.convert_node_labels_to_integers(made, start)
@@ -148,8 +148,7 @@ def matrix(rng, case):
     if way == "array":
         save_array(rng, entries, case, ways=MATRIX_WAYS)
     elif way == "labelled":
-        frame = pd.DataFrame(entries, index=list(made), columns=list(made))
-        save_frame(rng, frame, case, labelled=True)
+        save_labelled_matrix(rng, entries, list(made), case)
     else:
         save_unnamed(rng, entries, case)
     case.give("--matrix", case.path)

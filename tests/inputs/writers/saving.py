@@ -140,6 +140,19 @@ TEXT_WAYS = (*[pandas_csv] * 5, pandas_text, excel_text, r_table, r_table, comme
 FRAME_WAYS = (*TEXT_WAYS, pandas_excel, captioned_sheet, pandas_json, pandas_json)
 
 
+def save_labelled_matrix(rng, entries, labels, case):
+    """JSON by rows looks like pandas' usual JSON by columns, so it suits only a symmetric one."""
+    frame = pd.DataFrame(entries, index=labels, columns=labels)
+    ways = FRAME_WAYS
+    if not np.array_equal(entries, entries.T):
+        ways = [json_by_columns if way is pandas_json else way for way in ways]
+    save_frame(rng, frame, case, labelled=True, ways=ways)
+
+
+def json_by_columns(rng, frame, case, labelled):
+    frame.to_json(case.path, orient=rng.choice(["columns", "split"]))
+
+
 def save_unnamed(rng, rows, case, *, bare=True):
     """A DataFrame with pandas' own labels. Returns the names of its first two columns.
 
