@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -19,7 +18,8 @@ _DIGITS = rf"\d+|[1-9]\d{{0,2}}(?:[{_GROUPING}]\d{{3}})+"
 _UNSIGNED = rf"(?:(?:{_DIGITS})(?:[.．]\d*)?|[.．]\d+)(?:[eE][-+−]?\d+)?"
 # This has a decimal point. A number with a decimal comma matches once its marks are swapped.
 _NUMBER = re.compile(rf"[-+−–]?{_UNSIGNED}(?:/{_UNSIGNED})?")
-_SWAPPED, _PLAIN = str.maketrans(".,．", ",.!"), str.maketrans("−–．", "--.", _GROUPING)
+_SWAPPED = str.maketrans(".,．", ",.!")
+_PLAIN = str.maketrans("−–．", "--.", _GROUPING)
 _BLANK = r"|[-?]|[-+]?nan|#?n/?a|#nv|<na>|null|none"
 _FAILED = r"[-+]?(inf|infinity|∞)|#(div/0|name|value|ref|nu\w+)[!?]"
 NO_READING = re.compile(rf"(?i){_BLANK}|unavailable|unknown")
@@ -37,10 +37,12 @@ _TIME = re.compile(rf"(?i)(?:{_DATE}|{_NAMED_DATE})(?:[t ]{_CLOCK})?|{_CLOCK}")
 
 
 def is_number(cell: str) -> bool:
+    """With either decimal mark. Which one a file uses is for `parse_numbers` to settle."""
     return bool(_NUMBER.fullmatch(cell) or _NUMBER.fullmatch(cell.translate(_SWAPPED)))
 
 
 def is_time(cell: str) -> bool:
+    """A date, a time of day, or both. A plain number is never one."""
     return bool(_TIME.fullmatch(cell))
 
 
@@ -53,12 +55,13 @@ def whole(cell: str) -> int | None:
     """The integer in 12, 12.0 or 1.2e+01, which is how numeric exports write ids."""
     if len(cell) > 40 or not is_number(cell):
         return None
-    with suppress(ValueError):
+    try:
         if cell.lstrip("+-").isdecimal():
             return int(cell)
-        if (number := float(cell.replace(",", "."))).is_integer() and abs(number) < 2**53:
-            return int(number)
-    return None
+        number = float(cell.replace(",", "."))
+    except ValueError:
+        return None
+    return int(number) if number.is_integer() and abs(number) < 2**53 else None
 
 
 def is_fraction(cell: str) -> bool:
@@ -73,58 +76,80 @@ def is_counter(cells: Sequence[str], starts: Sequence[int] = (0, 1)) -> bool:
 
 
 def parse_numbers(cells: list[str], decimal: str | None, place: Place, unsure: str = ",") -> Floats:
-    """All the numbers of one file, which share a decimal mark. `unsure` marks may be thousands'."""
-    marks = set(filter("".join(cells).__contains__, ".,_"))
-    proof: dict[str, str] = {}
-    # A cell that reads one way only decides; 1,234 decides nothing.
-    for n, cell in enumerate(cells if decimal == "comma" or marks.intersection(unsure) else ()):
-        point, comma = (bool(_NUMBER.fullmatch(way)) for way in (cell, cell.translate(_SWAPPED)))
-        if point != comma:
-            proof.setdefault("comma" if comma else "point", quote(cell))
-        if len(proof) == 2:
-            raise place(n).error(" and ".join(proof.values()), "have different decimal marks.")
-        if proof and len(marks) == 1:
-            break
-    if (decimal := next(iter(proof), decimal)) is None and marks.intersection(unsure):
-        for n in (n for n, cell in enumerate(cells) if {*unsure} & {*cell} and is_number(cell)):
-            doubt = f"the mark in {quote(cells[n])} may stand for decimals or for thousands"
-            raise place(n).ask(doubt, "--decimal point", "--decimal comma")
+    """All the numbers of one file, which share a decimal mark.
+
+    The mark is the one that a cell proves, or else `decimal`, which is that option. With neither,
+    it is the point, unless a number holds one of the `unsure` marks, which may stand for thousands.
+    """
+    text = "".join(cells)
+    has_unsure_mark = any(mark in text for mark in unsure)
+    if has_unsure_mark or decimal == "comma":
+        decimal = _proven_mark(cells, text, place) or decimal
+    if has_unsure_mark and decimal is None:
+        _ask_for_mark(cells, unsure, place)
     plain = [cell.translate(_SWAPPED) for cell in cells] if decimal == "comma" else cells
+    # Python's float is far faster than to_float, but would read 1_000, which is a name.
     try:
-        numbers = np.fromiter(map(to_float if "_" in marks else float, plain), np.float64)
+        numbers = np.fromiter(map(to_float if "_" in text else float, plain), np.float64)
     except ValueError:
         numbers = np.fromiter(map(to_float, plain), np.float64)
     check_numbers(numbers, place, cells)
     return numbers
 
 
+def _proven_mark(cells: list[str], text: str, place: Place) -> str | None:
+    """A cell that reads one way only, such as 0.5 or 1.234,5, proves the mark. 1,234 does not."""
+    may_disagree = "." in text and "," in text
+    proofs: dict[str, str] = {}
+    for n, cell in enumerate(cells):
+        with_point = bool(_NUMBER.fullmatch(cell))
+        with_comma = bool(_NUMBER.fullmatch(cell.translate(_SWAPPED)))
+        if with_point == with_comma:
+            continue
+        proofs.setdefault("point" if with_point else "comma", cell)
+        if len(proofs) == 2:
+            both = " and ".join(map(quote, proofs.values()))
+            raise place(n).error(both, "have different decimal marks. Use one in the whole file.")
+        if not may_disagree:
+            break
+    return next(iter(proofs), None)
+
+
+def _ask_for_mark(cells: list[str], unsure: str, place: Place) -> None:
+    for n, cell in enumerate(cells):
+        if any(mark in cell for mark in unsure) and is_number(cell):
+            doubt = f"the mark in {quote(cell)} may stand for decimals or for thousands"
+            raise place(n).ask(doubt, "--decimal point", "--decimal comma")
+
+
 def to_float(cell: str) -> float:
+    """The number in a cell with a decimal point. NaN if it holds none, or divides by zero."""
+    if not _NUMBER.fullmatch(cell):
+        return math.nan
     top, _, bottom = cell.translate(_PLAIN).partition("/")
-    divisor = float(bottom or 1) if _NUMBER.fullmatch(cell) else 0
+    divisor = float(bottom or 1)
     return float(top) / divisor if divisor else math.nan
 
 
-def parse_value(text: str, where: str = "--value") -> Floats:
-    """`1.5,-2`, typed or from a logger. A comma separates coordinates, unless semicolons do."""
-    bare = text.strip("\ufeff\0 \t\r\n").removeprefix("[").removesuffix("]").strip()
-    bare = bare[:-1].rstrip() if bare.endswith((",", ";")) else bare
-    separator = r"\s*;\s*" if ";" in bare else r"\s*,\s*|\s+"
-    cells = [cell.replace(",", ".") for cell in re.split(separator, bare)]
-    check_size(InputSource(where), len(cells))
-    return parse_numbers(cells, "point", lambda n: InputSource(f"{where}, coordinate {n + 1}"))
-
-
 def check_numbers(numbers: Floats, place: Place, cells: Sequence[str] = ()) -> None:
-    """Refuses the first number that is not finite or is past the limit."""
-    if not (usable := (numbers <= MAX_MAGNITUDE) & (numbers >= -MAX_MAGNITUDE)).all():
-        number = float(numbers.flat[n := int(np.argmin(usable))])
+    """Refuses the first number that is not finite or is past the limit, as `cells` spells it."""
+    usable = (numbers <= MAX_MAGNITUDE) & (numbers >= -MAX_MAGNITUDE)
+    if usable.all():
+        return
+    n = int(np.argmin(usable))
+    number = float(numbers.flat[n])
+    if cells:
+        shown = quote(cells[n]) if cells[n] else "an empty cell"
+    else:
         shown = "NaN or null" if math.isnan(number) else str(number)
-        shown = shown if not cells else quote(cells[n]) if cells[n] else "an empty cell"
-        past = math.isfinite(number) and f"is past the limit of ±{MAX_MAGNITUDE:g}. Rescale it."
-        raise place(n).error(shown, past or "is not a finite number. Write one, such as -1234.5.")
+    if math.isfinite(number):
+        raise place(n).error(shown, f"is past the limit of ±{MAX_MAGNITUDE:g}. Rescale it.")
+    # The example has no decimal mark, so that it suits a file with either.
+    raise place(n).error(shown, "is not a finite number. Write one, such as -1234.")
 
 
 def check_size(source: InputSource, *shape: int) -> None:
+    """For an array whose last axis holds an agent's coordinates."""
     if shape[-1] == 0:
         raise source.error("a value has no coordinates. Give it at least one number.")
     source.limit(shape[-1], MAX_DIM, "coordinates an agent")

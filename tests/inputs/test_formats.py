@@ -9,7 +9,6 @@ import openpyxl
 import pytest
 import scipy.io
 
-from protcon.inputs import files
 from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.graphs import read_graph
 from protcon.inputs.source import Hints
@@ -105,7 +104,8 @@ def test_unusable_file_is_refused_with_its_cause(saved, content, cause):
     ids=["zipped", "far-off cells", "mat"],
 )
 def test_limit_holds_for_what_a_small_file_unpacks_to(saved, monkeypatch, content):
-    monkeypatch.setattr(files, "MAX_TEXT_BYTES", 2**20)
+    for reader in ("matlab", "workbooks"):
+        monkeypatch.setattr(f"protcon.inputs.formats.{reader}.MAX_TEXT_BYTES", 2**20)
     assert len(content) < 20_000
     with pytest.raises(InputError, match="bytes or more, and the limit is 1 MiB"):
         values(saved(content))

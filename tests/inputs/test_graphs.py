@@ -242,8 +242,8 @@ def test_titles_indices_and_weights_do_not_become_agents(read, content, agents):
 
 
 def test_top_of_a_long_list_is_enough_to_refuse_it(read, monkeypatch):
-    monkeypatch.setattr("protcon.inputs.graphs._HEAD", 100)
-    monkeypatch.setattr("protcon.inputs.links.MAX_SIMULATED_AGENTS", 5)
+    monkeypatch.setattr("protcon.inputs.graphs.edge_list._HEAD", 100)
+    monkeypatch.setattr("protcon.inputs.sizes.MAX_SIMULATED_AGENTS", 5)
     # Read to its end, the file would be refused for the quote.
     with pytest.raises(InputError, match="limit is 5"):
         read("".join(f"{n} {n + 1}\n" for n in range(99)) + '"open\n')

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from protcon.inputs.agent_ids import AgentIds
-from protcon.inputs.numerals import parse_value
 from protcon.inputs.source import Hints
+from protcon.inputs.stream.value import parse_value
 from protcon.inputs.values import read_value, read_values
 from protcon_core.errors import InputError
 
