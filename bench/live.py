@@ -4,6 +4,8 @@ Run it as `python -m bench.live [--data FOLDER]`. It counts ticks, so no figure 
 """
 
 import argparse
+import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +17,9 @@ from bench.bits import TOLERANCE, Row, digraph
 from bench.runs import experiment
 from bench.tables import print_table
 from protcon_core.arrays import Floats
+from protcon_core.bounding import time_constant
 from protcon_core.lockstep import Lockstep
+from protcon_core.modes.values import Estimate
 from protcon_core.planning.plan import Plan
 from protcon_core.protocols import live_parameters
 from protcon_core.smoothing import EstimateSmoother
@@ -24,6 +28,11 @@ HOLD, FIRST_STEP = 30, 20
 SHAPES = (
     "path:2 ring:9 ring:30 path:15 grid:6x6 star:12 complete:6 directed-ring:7 directed-ring:40"
 )
+TRACKED_SHAPES = (
+    "ring:5 ring:12 ring:40 path:4 path:20 grid:5x7 star:20 complete:9 directed-ring:10 "
+    "random:24:0.25 geometric:36:0.3"
+)
+"""None of these was used to fit the constants of `EstimateBounds`."""
 SITUATIONS = {
     "Values fill the range": (4.0, 6.0, 5.0, 2.0),
     "Values span 1% of it": (4.0, 6.0, 5.1, 0.02),
@@ -131,6 +140,52 @@ def overshoot(digraphs: int, trials: int) -> Iterator[Row]:
         yield name, *worst, f"{later.max():.0%}", f"{np.sum(later > 0.1)} of {len(later):,}"
 
 
+def moving_readings(agents: int, slowness: int) -> Floats:
+    """(ticks, agents, patterns) between 0 and 1: steps, ramps, a spike, flicker and random jumps.
+
+    `slowness` is the network's time constant in ticks. The first pattern is one agent's step.
+    """
+    rest = 20 * slowness
+    ticks, draw = np.arange(4 * rest), np.random.default_rng(0)
+    step = (ticks >= rest) & (ticks < 2 * rest)
+    ramps = [
+        np.interp(ticks, [rest, rest + length, 2 * rest, 2 * rest + length], [0, 1, 1, 0])
+        for length in (3 * slowness, 15 * slowness)
+    ]
+    signals = np.array([step, *ramps, ticks == rest, ticks // (2 * slowness) % 2]).T
+    one, half = np.arange(agents) == agents - 1, np.arange(agents) < agents / 2
+    jumps = np.repeat(draw.random((16, agents, 1)) < 0.2, rest // 4, axis=0)
+    movers = [signals[:, None, :] * who[None, :, None] for who in (one, half)]
+    return np.concatenate([*movers, jumps], axis=2)
+
+
+def tracked(plan: Plan) -> tuple[Floats, Floats, Floats]:
+    """The readings, states and estimates at every tick."""
+    parameters = live_parameters(plan.parameters, "track")
+    readings = moving_readings(parameters.agents, math.ceil(time_constant(parameters)))
+    network, estimate = tracking(plan, readings[0]), Estimate()
+    estimate.set(readings[0], ())
+    estimate.begin_round(parameters, plan.graph.agents)
+    states, estimates = np.empty_like(readings), np.empty_like(readings)
+    for tick, reading in enumerate(readings):
+        network.feed(reading.copy())
+        network.tick()
+        estimate.follow(network.states.copy(), reading)
+        states[tick], estimates[tick] = network.states, estimate.numbers
+    return readings, states, estimates
+
+
+def excursions(graphs: Sequence[str]) -> Iterator[Row]:
+    yield "Graph", "Protocol", "States leave it by", "Estimates", "Ticks to 1%: states", "Estimates"
+    for graph, protocol in itertools.product(graphs, ("adaptive", "classic")):
+        readings, *both = tracked(experiment(graph=graph, protocol=protocol).plan)
+        beyond = [f"{max(0, -one.min(), one.max() - 1):.2%}" for one in both]
+        after_step = slice(len(readings) // 4, len(readings) // 2)
+        errors = [abs(one[after_step, :, 0] * readings.shape[1] - 1).max(axis=1) for one in both]
+        ticks = [f"{np.flatnonzero(error > 0.01).max(initial=0) + 1}" for error in errors]
+        yield f"`{graph}`", f"`{protocol}`", *beyond, *ticks
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m bench.live", description=__doc__)
     parser.add_argument("--data", type=Path, metavar="FOLDER", help="where the public series are")
@@ -141,6 +196,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if min(options.trials, options.digraphs, *options.rests) < 1:
         parser.error("--trials, --digraphs and --rests must each be at least 1.")
     print_table("Overshoot", overshoot(options.digraphs, options.trials))
+    print_table("Tracking within the readings' range", excursions(TRACKED_SHAPES.split()))
     print_table("Ticks to follow a jump", after_a_rest(options.rests))
     if options.data is None:
         print("Skipped the real series: they need --data.")

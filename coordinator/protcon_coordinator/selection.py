@@ -114,6 +114,8 @@ class MemberSelector:
         """Whom to reject because the values cannot be averaged with each other, and why."""
         at_work = self._scheduler.at_work
         models = {agent: offer for agent, offer in held.items() if agent in at_work}
+        if len(models) == 1 and self._policy.mode.follows_readings:
+            models |= self._refused_offers()
         found = offers.misfits(held, models, self._scheduler.seats.fixed_dim)
         if not found:
             return {}
@@ -122,6 +124,11 @@ class MemberSelector:
             return {agent: offers.in_words({agent: how}) for agent, how in found.items()}
         # With nobody at work yet, nobody can say whose value is the right one.
         return dict.fromkeys(held, offers.in_words(found))
+
+    def _refused_offers(self) -> dict[str, Offer]:
+        """A lone agent may have begun with a cut line, so two who were refused can outvote it."""
+        refused = (s for s in self._scheduler.seats.taken() if s.answer and s.answer.is_rejection)
+        return {seat.agent: seat.offer for seat in refused if seat.offer}
 
     # ---- Whether they are enough ----
 

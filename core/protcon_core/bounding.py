@@ -9,10 +9,10 @@ from protcon_core.arrays import Floats
 from protcon_core.parameters import Parameters
 from protcon_core.protocols.adaptive_tuning import Tuning
 
-BLOCKS = 3
-BLOCK_LENGTH = 1.5
+BLOCKS = 4
+BLOCK_LENGTH = 1.25
 """In time constants: the ticks in which the network's disagreement falls by a factor of e."""
-STATE_CAUTION = 1.25
+STATE_CAUTION = 2.0
 READING_CAUTION = 0.6
 """The doubt for each unit by which the blocks' states differ, and their readings. These four were
 fitted to simulated runs, so the bound is measured and not proven."""

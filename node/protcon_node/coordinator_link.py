@@ -24,8 +24,9 @@ class CoordinatorLink:
         """While it is, the coordinator's process is alive, even if it says nothing."""
         self.is_congested = False
         """Whether a bulky report may still be on its way, so that a copy would only queue up."""
-        self.lets_withdraw = False
-        """An older coordinator would wait for ever for a member that took its reading back."""
+        self.lets_withdraw = True
+        """Until a `Standing` shows an older coordinator, which would wait for ever for a member
+        that took its reading back."""
         self.told_at = now
         self._heard_at = now
         self._pinged_at = now

@@ -1,7 +1,8 @@
 """What `protcon-node run` brings to a run: its value or its stream, and its count."""
 
+import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from protcon.commands.readings import (
 )
 from protcon.inputs.source import Hints
 from protcon.inputs.stream.value import parse_value
+from protcon.inputs.uptake import WatchedHints
 from protcon.reading_limits import ValidRange
 from protcon_core.arrays import Floats
 from protcon_core.blinding.grid import checked_count
@@ -28,7 +30,7 @@ class OwnInputs:
         """Reads all that can be read before the coordinator has named the agents."""
         _require_one_of_each(options)
         self._options = options
-        self._hints = hints_in(options)
+        self._hints = WatchedHints.of(hints_in(options))
         self._valid = ValidRange(options["valid"])
         self._source = self._early_source()
         if agent is not None and options["count"] is not None:
@@ -36,7 +38,11 @@ class OwnInputs:
 
     def read(self, agent: str, agents: Sequence[str]) -> tuple[Floats | StreamTerms, int | None]:
         source = self._value_in_file(agent, agents) if self._source is None else self._source
-        return source, self._count(agent, agents)
+        count = self._count(agent, agents)
+        reads_a_file = any(self._options[name] for name in ("values", "value_file", "counts"))
+        if reads_a_file:
+            self._hints.refuse_ignored()
+        return source, count
 
     def _early_source(self) -> Floats | StreamTerms | None:
         options = self._options
@@ -53,7 +59,7 @@ class OwnInputs:
     def _typed_value(self) -> Floats:
         """Beside a table of counts, the options that name columns are for that table."""
         if self._options["counts"]:
-            hints = Hints(decimal=self._hints.decimal)
+            hints: Hints = Hints(decimal=self._hints.decimal)
         else:
             hints = self._hints
             require_value_takes(hints)
@@ -61,19 +67,16 @@ class OwnInputs:
 
     def _value_in_file(self, agent: str, agents: Sequence[str]) -> Floats:
         from protcon.inputs.agent_ids import AgentIds
-        from protcon.inputs.values import read_value, read_values
+        from protcon.inputs.values import read_values
 
-        options, notes = self._options, list[str]()
+        options = self._options
         if options["values"] is None:
-            value = read_value(filled(options["value_file"], agent, agents), self._hints, notes)
-        else:
-            place = _place(agent, agents)
-            ids = AgentIds(agents, options["missing"])
+            path = filled(options["value_file"], agent, agents)
+            return self._checked(value_in_file(path, self._hints))
+        place, ids = _place(agent, agents), AgentIds(agents, options["missing"])
+        with _notes_said() as notes:
             table, _ = read_values(options["values"], ids, self._hints, notes)
-            value = table[place].copy()
-        for note in notes:
-            say(f"note: {note}")
-        return self._checked(value)
+        return self._checked(table[place].copy())
 
     def _checked(self, value: Floats) -> Floats:
         self._valid.require(value, "this agent's value")
@@ -85,7 +88,8 @@ class OwnInputs:
             from protcon.inputs.agent_ids import AgentIds
             from protcon.inputs.values import load_counts
 
-            counts = load_counts(options["counts"], AgentIds(agents), self._hints, [])
+            with _notes_said() as notes:
+                counts = load_counts(options["counts"], AgentIds(agents), self._hints, notes)
             return int(counts[_place(agent, agents)])
         if options["count_file"]:
             from protcon.inputs.values import read_value
@@ -99,6 +103,24 @@ class OwnInputs:
         except ValueError:
             number = math.nan
         return checked_count(agent, number)
+
+
+def value_in_file(path: str | Path, hints: Hints) -> Floats:
+    from protcon.inputs.values import read_value
+
+    with _notes_said() as notes:
+        return read_value(path, hints, notes)
+
+
+@contextlib.contextmanager
+def _notes_said() -> Iterator[list[str]]:
+    """Even before an error, which they may explain."""
+    notes: list[str] = []
+    try:
+        yield notes
+    finally:
+        for note in notes:
+            say(f"note: {note}")
 
 
 def filled(pattern: str, agent: str, agents: Sequence[str]) -> Path:

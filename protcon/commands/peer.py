@@ -11,6 +11,7 @@ import click
 from protcon.commands.common import guarded, say
 from protcon.commands.estimates import FIXED_SECONDS, EstimatePrinter, until_stopped
 from protcon.commands.options import scenario_option
+from protcon.commands.own_inputs import value_in_file
 from protcon.commands.readings import (
     READING_OPTIONS,
     StdinStream,
@@ -26,6 +27,7 @@ from protcon.commands.status import metrics_option
 from protcon.inputs.source import Hints
 from protcon.inputs.stream.reader import StreamReading
 from protcon.inputs.stream.value import parse_value
+from protcon.inputs.uptake import WatchedHints
 from protcon.logs import stamp_stderr
 from protcon.privacy import who_learns_what
 from protcon.reading_limits import ValidRange
@@ -128,12 +130,10 @@ def _fixed_reading(value: str | None, file: str | None, hints: Hints) -> Floats:
     if value is not None:
         require_value_takes(hints)
         return parse_value(value, hints)
-    from protcon.inputs.values import read_value
-
-    notes: list[str] = []
-    reading = read_value(file, hints, notes)
-    for note in notes:
-        say(f"note: {note}")
+    assert file is not None
+    watched = WatchedHints.of(hints)
+    reading = value_in_file(file, watched)
+    watched.refuse_ignored()
     return reading
 
 

@@ -85,7 +85,7 @@ class Result:
 
     @cached_property
     def steady_trajectory(self) -> Floats | None:
-        """`trajectory` without `adaptive`'s swings, as `Agent.estimate` gives it.
+        """`trajectory` without `adaptive`'s swings, as `Agent.estimate` gives it in agree.
 
         None if the trajectory holds digits, and for an `adaptive` run of the first release.
         """

@@ -15,6 +15,7 @@ import pytest
 import yaml
 
 from tests.deploy.conftest import VALUES
+from tests.system.processes import BIN
 
 ROOT = Path(__file__).parents[2]
 KINDS = ["compose", "kubernetes", "systemd", "slurm"]
@@ -151,6 +152,7 @@ def test_values_too_large_for_one_secret_are_spread_over_several(invoke, tmp_pat
         (["slurm", "--series=any.csv"], "--series is not for"),
         (["systemd", "--events=any.csv"], "--events is not for"),
         (["kubernetes", "--coalition=0"], "--coalition is not for"),
+        (["compose", "--mode=track", "--max-age=5"], "readings of a --feed"),
         (["compose", "--feed=any.sh"], "Give --mode track too"),
         (["compose", "--mode=track", "--feed=absent.sh"], "cannot read --feed"),
     ],
@@ -186,3 +188,27 @@ def test_the_build_context_lets_in_all_that_the_wheel_is_made_from():
     packages = project["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
     needed = {"pyproject.toml", project["project"]["readme"], *(p.split("/")[0] for p in packages)}
     assert needed <= set(re.findall(r"^!(.*)$", (ROOT / ".dockerignore").read_text(), re.M))
+
+
+@pytest.mark.parametrize("run", ["track", "fed peers"])
+def test_the_limits_on_readings_reach_every_fed_agent(write):
+    folder = write("slurm", "--max-age", 30, "--valid", -40, 85)
+    (task,) = [*folder.glob("node.sh"), *folder.glob("peer.sh")]
+    words = task.read_text().replace("\\", "").split()
+    assert "--stream --max-age=30.0 --valid -40.0 85.0" in " ".join(words)
+
+
+@pytest.mark.parametrize("run", ["fed peers"])
+@pytest.mark.parametrize(("last", "status"), [("exit 0", 0), ("exit 3", 1), ("kill -9 $$", 1)])
+def test_a_feed_that_fails_makes_its_agent_fail(write, tmp_path, last, status):
+    (tmp_path / "readings").write_text(f"echo 1.5\n{last}\n")
+    folder = write("systemd")
+    peer = "peer", "--link=udp://127.0.0.1:0", f"--token-file={folder}/token", "--stream"
+    ended = subprocess.run(
+        ["bash", folder / "code/stream.sh", BIN / "protcon-node", *peer],
+        env=os.environ | {"JOB_COMPLETION_INDEX": "0"},
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
+    assert (ended.returncode, ended.stdout) == (status, "1.5\n")

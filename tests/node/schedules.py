@@ -18,10 +18,10 @@ from protcon_core.graph import Graph
 from protcon_core.membership.policy import RunPolicy
 from protcon_core.modes.values import AgentValue
 from protcon_node.channels import frames_from
-from protcon_node.setup import Saving
+from protcon_node.setup import NodePolicy, Saving
 from tests.node.simulated_run import Program, SimulatedRun
 
-TOLERANCE, TIMEOUT = 1e-3, 8
+TOLERANCE, TIMEOUT, MAX_AGE = 1e-3, 8, 1.0
 CHANGES = ("kill", "kill", "leave", "start", "start", "start", "link", "unlink", "cut", "mend")
 
 
@@ -97,10 +97,11 @@ class OutlastingPolicy(RunPolicy):
 
 class ChangingRun(SimulatedRun):
     program = LoopingProgram
+    modes = ("agree", "track", "track", "mix")
 
     def __init__(self, seed):
         draw = random.Random(seed)
-        size, self.mode = draw.randint(3, 6), draw.choice(["agree", "track", "track", "mix"])
+        size, self.mode = draw.randint(3, 6), draw.choice(self.modes)
         protocols = ["adaptive", "classic", "icc"] + ["bicc"] * (self.mode == "agree")
         guard = draw.choice(["none", "none", "mask", "curve"])
         chosen = experiment(size, self.mode, draw.choice(protocols), guard)
@@ -163,8 +164,11 @@ class ChangingRun(SimulatedRun):
             wait = draw.choice([0.0, 0.002, 0.01, 0.3, 1.0, 3.0, 12.0 * (change == "cut")])
             self.later(draw.random() * wait * 2, self._change)
 
+    def counts(self, agent):
+        return self.nodes[agent].is_present
+
     def expected_parts(self):
-        present = [agent for agent, node in self.nodes.items() if node.is_present]
+        present = [agent for agent in self.nodes if self.counts(agent)]
         working = self.links.copy()
         working.remove_edges_from(self.cut)
         return list(nx.strongly_connected_components(working.to_directed().subgraph(present)))
@@ -193,3 +197,47 @@ class ChangingRun(SimulatedRun):
             return self.hub.alive and self.has_ended_well()
 
         return super().play(is_over)
+
+
+class SensingProgram(LoopingProgram):
+    """Gives its reading again and again, except while its sensor is dead."""
+
+    def __init__(self, run, agent, checkpoint=None):
+        run.node_policy = NodePolicy(max_age=MAX_AGE)
+        super().__init__(run, agent)
+        run.later(MAX_AGE / 3, self._sense)
+
+    def _sense(self):
+        if self.is_present:
+            self.give_own_value()
+            self.run.later(MAX_AGE / 3, self._sense)
+
+    def give_own_value(self):
+        if self.agent not in self.run.dead_sensors:
+            super().give_own_value()
+
+
+class ExpiringRun(ChangingRun):
+    """A tracking run in which sensors also die and revive, often just as their readings expire."""
+
+    program = SensingProgram
+    modes = ("track",)
+
+    def __init__(self, seed):
+        self.dead_sensors = set()
+        super().__init__(seed)
+
+    def counts(self, agent):
+        return super().counts(agent) and agent not in self.dead_sensors
+
+    def _change(self):
+        agent = self.random.choice(self.agents)
+        self.dead_sensors.add(agent)
+        if self.random.random() < 0.7:
+            self.retries += 1
+            self.later(self.random.uniform(0.5, 1.5) * MAX_AGE, lambda: self._revive(agent))
+        super()._change()
+
+    def _revive(self, agent):
+        self.retries -= 1
+        self.dead_sensors.discard(agent)

@@ -5,8 +5,10 @@ in the virtual seconds that follow: `hub` is the coordinator. A `#` starts a com
 
     coordinator OPTION=VALUE...    the scenario; this comes first
     start A B...                   those nodes join
+    max-age SECONDS                nodes that start from now on have this --max-age
     give A=VALUE B=VALUE...        their programs call agree, track or mix; VALUE is JSON
     stream A=VALUE...              the same as a bare list of numbers, as from --stream
+    withdraw A                     its stream takes its reading back, to give one of another size
     leave A, kill A, kill hub      the coordinator restarts from its journal
     cut A B, mend A B              from now on all is lost from A to B, or no longer
     wait SECONDS                   every other command is followed by one second
@@ -27,7 +29,7 @@ from protcon.scenarios.experiment import resolve
 from protcon_core.engine.simulated import Faults
 from protcon_core.modes.values import AgentValue
 from protcon_core.wire.control import Leaf
-from protcon_node.setup import Saving
+from protcon_node.setup import NodePolicy, Saving
 from tests.node.simulated_run import HUB, Program, SimulatedRun
 
 TRANSCRIPTS = sorted(Path(__file__).with_name("transcripts").glob("*.txt"))
@@ -90,6 +92,10 @@ class ScriptedRun(SimulatedRun):
                     numbers = np.array(json.loads(text), float)
                     form = (Leaf("", numbers.shape),) if verb == "give" else ()
                     self.nodes[agent].give(AgentValue(numbers.ravel(), form))
+            case "max-age", [seconds]:
+                self.node_policy = NodePolicy(max_age=float(seconds))
+            case "withdraw", [agent]:
+                self.nodes[agent].engine.withdraw(self.now)
             case "leave", [agent]:
                 self.nodes[agent].leave()
             case "kill", ["hub"]:
@@ -114,7 +120,8 @@ class ScriptedRun(SimulatedRun):
         if node.is_present and snapshot.estimate is None:
             self.on_note(agent, "has no mean")
         elif node.is_present:
-            self.on_note(agent, f"holds {in_words(snapshot.estimate, snapshot.members)}")
+            mark = ", stale" if snapshot.as_of(self.now, None, None).stale else ""
+            self.on_note(agent, f"holds {in_words(snapshot.estimate, snapshot.members)}{mark}")
 
 
 def played(transcript):

@@ -52,7 +52,9 @@ class PeerWorld(SimulatedNetwork):
             RADIO, options.pop("mtu"), lambda size: size, options.pop("capacity", None)
         )
         name = str(peer) if name is None else name
-        engine = PeerEngine(PeerSetup(name, token, [link], PeerChoices(**options)), self.random)
+        max_age = options.pop("max_age", None)
+        setup = PeerSetup(name, token, [link], PeerChoices(**options), max_age)
+        engine = PeerEngine(setup, self.random)
         self.clocks[peer] = OwnClock(engine, rate, self.random.uniform(0, 1e4))
         self.processes[peer] = self.start(
             Host(str(peer), media={RADIO: RADIO}),

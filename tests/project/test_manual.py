@@ -118,3 +118,7 @@ def test_every_link_leads_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_streams_pages_command_prints_what_it_says(tmp_path):
+    assert shell(blocks("docs/streams.md", "sh")[0], tmp_path) == "21.5 21.75"

@@ -70,6 +70,7 @@ class PeerEngine:
         self._averager: Averager | None = None
         self._stations: dict[Channel, Station] = {}
         self._own_lives: set[bytes] = set()
+        self._due_at = math.inf
         self._gone_by = math.inf
         self._reading: Floats | None = None
         self._form = b""
@@ -121,7 +122,7 @@ class PeerEngine:
             is_settled=not is_in_doubt and rule.is_settled,
             followed_at=min(answers, default=None),
             # A peer that misses its own deadline has stopped, too.
-            stale_at=-math.inf if lacks_a_neighbour else self._output.deadline + STALE_SECONDS,
+            stale_at=-math.inf if lacks_a_neighbour else self._due_at + STALE_SECONDS,
         )
 
     def step(self, inputs: Sequence[Input], now: float) -> Output[None, Note]:
@@ -131,11 +132,12 @@ class PeerEngine:
             for item in inputs:
                 if type(item) is Packet:
                     self._stations[item.channel].receive(item, self._own_lives, now)
-            self._output.deadline = min(self._speak(now), self._expires_at)
+            self._due_at = min(self._speak(now), self._expires_at)
         elif self.state in (WITHDRAWING, LEAVING):
-            self._output.deadline = self._send_goodbyes(now)
+            self._due_at = self._send_goodbyes(now)
         else:
-            self._output.deadline = math.inf
+            self._due_at = math.inf
+        self._output.deadline = self._due_at
         return self._output
 
     def _begin(self, now: float) -> None:

@@ -9,7 +9,6 @@ from protcon.inputs.numerals import is_fraction, is_number, is_time, is_word
 from protcon.inputs.source import Hints, InputSource
 from protcon.inputs.stream.fields import LineFields
 from protcon.inputs.table import Role, role_of_title
-from protcon_core.graph import natural_key
 
 LABELS = 50
 """In a plain row, only so many cells from the start can be anything but numbers."""
@@ -25,9 +24,11 @@ _STARTS_AS_NUMBER = re.compile(r"[-+−]?[.\d]")
 class CellRoles:
     """Places in the line, from 0."""
 
-    reading: Sequence[int]
-    labels: Sequence[int]
-    """Those that may tell one sensor or quantity from another."""
+    reading: list[int]
+    quantity: list[int]
+    """Those that say what was measured, unless an option names them."""
+    sensor: list[int]
+    """Those that may say by whom, unless an option names them."""
 
 
 def roles_in(
@@ -44,11 +45,10 @@ def roles_in(
     else:
         others = told | times | {n for n in untold if _is_no_reading(fields, titles, n, hints)}
         reading = [n for n in range(len(cells)) if n not in others]
-    if fields.names is not None and not hints.columns:
-        # Named fields come in any order, and every agent must take them in the same.
-        reading.sort(key=lambda n: natural_key(titles[n]))
     unused = sorted(set(untold).difference(reading))
-    return CellRoles(reading, [n for n in unused if _is_label(cells[n], titles[n], hints)])
+    quantity = [n for n in unused if _names_quantity(cells[n], titles[n])]
+    sensor = [n for n in unused if n not in quantity and _names_sensor(cells[n], titles[n], hints)]
+    return CellRoles(reading, quantity, sensor)
 
 
 def id_column(titles: Sequence[str], hints: Hints, where: InputSource) -> int | None:
@@ -110,8 +110,13 @@ def _is_id_title(title: str) -> bool:
     return role_of_title(title) in (Role.ID, Role.INDEX)
 
 
-def _is_label(cell: str, title: str, hints: Hints) -> bool:
+def _names_quantity(cell: str, title: str) -> bool:
+    if title:
+        return _QUANTITY_TITLE.fullmatch(key(title)) is not None
+    return cell.isalpha() and is_word(cell)
+
+
+def _names_sensor(cell: str, title: str, hints: Hints) -> bool:
     if not title:
         return is_word(cell)
-    names_sensor = role_of_title(title) is Role.ID and hints.ids is not False
-    return (names_sensor and not is_fraction(cell)) or bool(_QUANTITY_TITLE.fullmatch(key(title)))
+    return role_of_title(title) is Role.ID and hints.ids is not False and not is_fraction(cell)

@@ -18,7 +18,7 @@ class LineShape:
     size: int
     """The numbers in its reading."""
     names: tuple[str, ...]
-    """Theirs, if the line names its own cells. Otherwise empty."""
+    """What the line itself calls them: its keys, or the words that name its quantity."""
     width: int
     """The cells in a plain row. Otherwise 0, since named cells may come and go."""
 
@@ -57,6 +57,10 @@ class ShapeVote:
         return True
 
 
+class SeveralSeriesError(InputError):
+    """No line is at fault, but the stream is."""
+
+
 class LabelWatch:
     """Finds a stream that carries several sensors or quantities, which must not pass for one."""
 
@@ -71,7 +75,7 @@ class LabelWatch:
         recent.append(label)
         repeated = [one for one, times in Counter(recent).items() if times > 1]
         if len(repeated) > 1:
-            raise InputError(
+            raise SeveralSeriesError(
                 f"the stream holds several series: {listing([*map(quote, repeated)])} stand in "
                 f"column {quote(column)}. Choose one, as with --where {column}={repeated[0]}."
             )

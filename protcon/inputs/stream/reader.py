@@ -1,27 +1,37 @@
 """Turns a stream's lines into readings, one line at a time. docs/streams.md has the rules."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
-from protcon.inputs.columns import column_names, key
-from protcon.inputs.numerals import GAP, is_number, is_word
+from protcon.inputs.columns import column_names
+from protcon.inputs.numerals import GAP, is_number
 from protcon.inputs.row_filter import cell_equals, conditions_of, is_gap_code
 from protcon.inputs.source import Hints, InputSource, quote
-from protcon.inputs.stream.cell_roles import CellRoles, condition_column, id_column, roles_in
-from protcon.inputs.stream.consistency import LabelWatch, LineShape, ShapeVote
-from protcon.inputs.stream.fields import TIME_TITLE, LineFields, split_line
+from protcon.inputs.stream.cell_roles import (
+    LABELS,
+    CellRoles,
+    condition_column,
+    id_column,
+    roles_in,
+)
+from protcon.inputs.stream.consistency import LabelWatch, LineShape, SeveralSeriesError, ShapeVote
+from protcon.inputs.stream.fields import LineFields, split_line
+from protcon.inputs.stream.header import StreamHeader
 from protcon.inputs.stream.lines import LONGEST_LINE
 from protcon.inputs.stream.value import numbers_in
 from protcon.reading_limits import ValidRange
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, RunError
+from protcon_core.graph import natural_key
 from protcon_core.words import counted
 
 FEED_FAILED = "#protcon: failed"
 """A pipe cannot carry its writer's exit status, so a feed that fails may say so with this line."""
 _LIKELY_GAP_CODE = re.compile(r"-9{3,}(?:[.,](?:0+|9+))?")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+")
+_COMMA_ADVICE = " If the comma is a decimal mark, give --decimal comma."
+_COLUMNS_ADVICE = " If only some cells are the reading, name those with --columns."
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,27 @@ class _SensorFault(InputError):
     """The line is in order, and its reading is not."""
 
 
+@dataclass(frozen=True)
+class _ParsedLine:
+    text: str
+    where: InputSource
+    fields: LineFields
+    titles: list[str]
+    roles: CellRoles
+
+    @property
+    def reading_cells(self) -> list[str]:
+        return [self.fields.cells[n] for n in self.roles.reading]
+
+    @property
+    def shape(self) -> LineShape:
+        size, cells = len(self.roles.reading), self.fields.cells
+        quantity = tuple(cells[n] for n in self.roles.quantity)
+        if self.fields.names is None:
+            return LineShape(size, quantity, len(cells))
+        return LineShape(size, (*quantity, *(self.titles[n] for n in self.roles.reading)), 0)
+
+
 class StreamReader:
     def __init__(
         self, hints: Hints, agent: str, valid: ValidRange, dim: int, say: Callable[[str], None]
@@ -56,13 +87,12 @@ class StreamReader:
         self._agent = agent
         self._valid = valid
         self._say = say
-        self._header: list[str] = []
-        self._awaits_header = hints.header is True
+        self._header = StreamHeader(hints)
         self._shapes = ShapeVote()
         self._labels = LabelWatch()
         self._has_warned_of_gap_code = False
 
-    def read(self, line: int, raw: str) -> StreamReading | SkippedLine | None:
+    def read(self, number: int, raw: str) -> StreamReading | SkippedLine | None:
         """None for a line that was never meant as this agent's reading.
 
         Raises `InputError` or `RunError` if the stream as a whole is of no use.
@@ -70,174 +100,133 @@ class StreamReader:
         text = raw.strip("\ufeff\0 \t")
         if text.startswith(FEED_FAILED):
             raise RunError(f"the feed failed{text.removeprefix(FEED_FAILED)[:200]}.")
-        if not text or (text.startswith("#") and not GAP.fullmatch(text)):
+        is_comment = text.startswith("#") and not GAP.fullmatch(text)
+        if is_comment or not text:
             return None
-        where = InputSource(f"line {line}")
         try:
-            if len(raw) > LONGEST_LINE:
-                raise where.error(f"it is longer than {LONGEST_LINE >> 20} MiB.")
-            fields = split_line(text, self._hints.decimal, where)
-            if self._takes_as_header(fields):
-                return None
-            titles = self._titles_of(fields)
-            if not self._is_wanted(fields, titles, where):
-                return None
-            roles = roles_in(fields, titles, self._hints, self.dim, where)
-            numbers = self._numbers(fields, titles, roles, where)
-            self._require_usual_shape(fields, titles, roles, text, where)
+            line = self._parse(text, InputSource(f"line {number}"))
+            return None if line is None else StreamReading(number, self._reading_of(line))
+        except SeveralSeriesError:
+            raise
+        except _SensorFault as fault:
+            return SkippedLine(number, str(fault), is_sensor_fault=True)
         except InputError as error:
-            is_fault = isinstance(error, _SensorFault)
-            return SkippedLine(line, str(error), not is_fault and _is_message(text), is_fault)
-        for n in roles.labels:
-            self._labels.note(titles[n] or str(n + 1), fields.cells[n])
-        return StreamReading(line, numbers)
+            # A reading that was cut or spoilt seldom starts with a letter.
+            return SkippedLine(number, str(error), is_message=text[0].isalpha())
 
     def start_over(self) -> None:
         """The run has refused the readings so far, so they say nothing of the right shape."""
         self._shapes = ShapeVote()
 
-    # ---- The header ----
-
-    def _takes_as_header(self, fields: LineFields) -> bool:
-        titles = list(fields.cells)
-        if fields.starts_with_time:
-            titles[0] = TIME_TITLE
-        if fields.names is not None or not self._is_header(titles):
-            return False
-        self._header = titles
-        self._awaits_header = False
-        return True
-
-    def _is_header(self, titles: list[str]) -> bool:
-        """Before the first reading, any row of words may be. Later only the same titles again are,
-        in any order, as a logger prints them when it restarts."""
-        if self._awaits_header:
-            return True
-        if self._hints.header is False:
-            return False
-        if sorted(titles) == sorted(self._header):
-            return True
-        are_words = all(is_word(title) or not title for title in titles) and any(titles)
-        has_gap = any(is_gap_code(title, self._hints) for title in titles)
-        is_settled = self._shapes.shape is not None or self._hints.header
-        # A message between a header and the first reading must not take the header's place.
-        may_replace = len(titles) >= len(self._header) or not self._header
-        return are_words and not has_gap and not is_settled and may_replace
-
-    def _titles_of(self, fields: LineFields) -> list[str]:
-        """One for each cell. They are empty unless the line or a header of its width has them."""
-        if fields.names is not None:
-            return fields.names
-        header, width = self._header, len(fields.cells)
-        has_joined_date = fields.starts_with_time and " " in fields.cells[0]
-        if has_joined_date and len(header) == width + 1 and key(header[0]) == "date":
-            return header[1:]
-        return header if len(header) == width else [""] * width
-
     # ---- One line ----
 
-    def _is_wanted(self, fields: LineFields, titles: Sequence[str], where: InputSource) -> bool:
+    def _parse(self, text: str, where: InputSource) -> _ParsedLine | None:
+        """None for a header, and for a line that `--where` or its id leaves out."""
+        if len(text) > LONGEST_LINE:
+            raise where.error(f"it is longer than {LONGEST_LINE >> 20} MiB.")
+        fields = split_line(text, self._hints.decimal, where)
+        if self._header.takes(fields, has_had_reading=self._shapes.shape is not None):
+            return None
+        titles = self._header.titles_of(fields)
+        if not self._is_wanted(fields.cells, titles, where):
+            return None
+        roles = roles_in(fields, titles, self._hints, self.dim, where)
+        if not self._hints.columns:
+            roles = replace(roles, reading=self._in_fixed_order(roles.reading, fields, titles))
+        return _ParsedLine(text, where, fields, titles, roles)
+
+    def _is_wanted(self, cells: list[str], titles: list[str], where: InputSource) -> bool:
         for name, accepted in self._conditions.items():
-            cell = fields.cells[condition_column(name, titles, where)]
+            cell = cells[condition_column(name, titles, where)]
             if not any(cell_equals(cell, value) for value in accepted):
                 return False
         ids = id_column(titles, self._hints, where)
-        return ids is None or cell_equals(fields.cells[ids], self._agent)
+        return ids is None or cell_equals(cells[ids], self._agent)
 
-    def _numbers(
-        self, fields: LineFields, titles: Sequence[str], roles: CellRoles, where: InputSource
-    ) -> Floats:
-        cells = [fields.cells[n] for n in roles.reading]
-        if not cells:
-            raise where.error("it holds no number. If one column is the reading, give --columns.")
-        self._require_no_gap(cells, where)
+    def _in_fixed_order(
+        self, columns: list[int], fields: LineFields, titles: list[str]
+    ) -> list[int]:
+        """Named cells come in any order, and every line and agent must take them in the same."""
+        if fields.names is None:
+            return self._header.in_first_order(columns, titles)
+        return sorted(columns, key=lambda n: natural_key(titles[n]))
+
+    def _reading_of(self, line: _ParsedLine) -> Floats:
+        numbers = self._numbers(line)
+        for n in (*line.roles.quantity, *line.roles.sensor):
+            self._labels.note(line.titles[n] or str(n + 1), line.fields.cells[n])
         try:
-            numbers = numbers_in(cells, fields.decimal, where)
-        except InputError as error:
-            if any(map(GAP.fullmatch, cells)) and not any(map(is_word, cells)):
-                raise _SensorFault(str(error)) from None
-            if any(map(is_number, cells)) and not (self._hints.columns or fields.is_spaced):
-                raise InputError(f"{error} Or name the reading with --columns.") from None
-            raise
-        try:
-            self._valid.require(numbers, where.name)
+            self._valid.require(numbers, line.where.name)
         except InputError as error:
             raise _SensorFault(str(error)) from None
-        self._warn_of_likely_gap_code(cells, where)
+        self._require_usual_shape(line)
+        self._warn_of_likely_gap_code(line)
         return numbers
 
-    def _require_no_gap(self, cells: Sequence[str], where: InputSource) -> None:
+    def _numbers(self, line: _ParsedLine) -> Floats:
+        cells, name = line.reading_cells, line.where.name
+        if not cells:
+            raise InputError(f"{name} holds no reading: {quote(line.text)}.")
         for cell in cells if self._hints.gap else ():
             if is_gap_code(cell, self._hints):
-                raise _SensorFault(f"{where.name} has {quote(cell)}, which --gap names.")
+                raise _SensorFault(f"{name} has {quote(cell)}, which --gap names.")
+        try:
+            return numbers_in(cells, line.fields.decimal, line.where)
+        except InputError as error:
+            raise self._explained(error, line) from None
 
-    def _warn_of_likely_gap_code(self, cells: Sequence[str], where: InputSource) -> None:
+    def _explained(self, error: InputError, line: _ParsedLine) -> InputError:
+        """The readers of files advise an edit, which nobody can make in a stream."""
+        cells, name = line.reading_cells, line.where.name
+        others = [cell for cell in cells if not is_number(cell)]
+        if not others:
+            return error
+        has_numbers_too = len(others) < len(cells) and not line.fields.is_spaced
+        advice = _COLUMNS_ADVICE if has_numbers_too and not self._hints.columns else ""
+        if all(map(GAP.fullmatch, others)):
+            return _SensorFault(f"{name} lacks a reading: {quote(line.text)}.{advice}")
+        return InputError(f"{name} is no reading: {quote(line.text)}.{advice}")
+
+    def _warn_of_likely_gap_code(self, line: _ParsedLine) -> None:
         if self._has_warned_of_gap_code:
             return
-        code = next(filter(_LIKELY_GAP_CODE.fullmatch, cells[:1000]), None)
-        if code:
+        first_cells = (line.fields.cells[n] for n in line.roles.reading[:LABELS])
+        if code := next(filter(_LIKELY_GAP_CODE.fullmatch, first_cells), None):
             self._has_warned_of_gap_code = True
             self._say(
-                f"warning: {where.name} has {code}, which is taken as a reading. "
+                f"warning: {line.where.name} has {code}, which is taken as a reading. "
                 f"If it stands for none, give --gap {code}."
             )
 
     # ---- One line among the others ----
 
-    def _require_usual_shape(
-        self,
-        fields: LineFields,
-        titles: Sequence[str],
-        roles: CellRoles,
-        text: str,
-        where: InputSource,
-    ) -> None:
-        shape, earlier = _shape_of(fields, titles, roles), self._shapes.shape
+    def _require_usual_shape(self, line: _ParsedLine) -> None:
+        shape, earlier, name = line.shape, self._shapes.shape, line.where.name
         if self.dim not in (0, shape.size):
-            given = counted(shape.size, "number")
-            fault = f"{where.name} has {given}, and the run takes {self.dim:,}."
-            raise InputError(fault + _advice_on_size(text, shape.size, self.dim))
+            fault = f"{name} has {counted(shape.size, 'number')}, and the run takes {self.dim:,}."
+            raise InputError(fault + _advice_on_size(line.text, shape.size, self.dim))
         if not self._shapes.accepts(shape):
             assert earlier
             has, had = shape.unlike(earlier)
-            fault = f"{where.name} has {has}, and the lines before it had {had}."
-            raise InputError(fault + _advice_on_size(text, shape.size, earlier.size))
+            fault = f"{name} has {has}, and the lines before it had {had}."
+            raise InputError(fault + _advice_on_size(line.text, shape.size, earlier.size))
         if shape != earlier:
-            self._describe(titles, roles, text, where, is_change=earlier is not None)
+            self._describe(line, is_change=earlier is not None)
 
-    def _describe(
-        self,
-        titles: Sequence[str],
-        roles: CellRoles,
-        text: str,
-        where: InputSource,
-        *,
-        is_change: bool,
-    ) -> None:
+    def _describe(self, line: _ParsedLine, *, is_change: bool) -> None:
         """Says how the lines are read, unless they are bare numbers and that is plain."""
-        unused = sorted(set(range(len(titles))).difference(roles.reading))
-        may_be_one_number = len(roles.reading) == 2 and _DECIMAL_COMMA.fullmatch(text)
+        titles, used = line.titles, line.roles.reading
+        unused = sorted(set(range(len(titles))).difference(used))
+        may_be_one_number = len(used) == 2 and not self.dim and _DECIMAL_COMMA.fullmatch(line.text)
         if not (unused or any(titles) or is_change or may_be_one_number):
             return
-        words = f"from {where.name} on, the reading is {column_names(titles, roles.reading)}"
+        words = f"from {line.where.name} on, the reading is {column_names(titles, used)}"
         words += f"; left out {column_names(titles, unused)}." if unused else "."
-        if may_be_one_number and not self.dim:
-            words += " If the comma is a decimal mark, give --decimal comma."
+        words += _COMMA_ADVICE if may_be_one_number else ""
         self._say(f"{'warning' if is_change else 'note'}: {words}")
-
-
-def _shape_of(fields: LineFields, titles: Sequence[str], roles: CellRoles) -> LineShape:
-    if fields.names is None:
-        return LineShape(len(roles.reading), (), len(fields.cells))
-    return LineShape(len(roles.reading), tuple(titles[n] for n in roles.reading), 0)
 
 
 def _advice_on_size(text: str, size: int, wanted: int) -> str:
     if wanted == 1 and _DECIMAL_COMMA.fullmatch(text):
-        return " If the comma is a decimal mark, give --decimal comma."
-    return " If only some are the reading, name those with --columns." if size > wanted else ""
-
-
-def _is_message(text: str) -> bool:
-    """A cut or spoilt reading starts as a number, a list or an object does, or is a gap."""
-    return text[0].isalpha()
+        return _COMMA_ADVICE
+    return _COLUMNS_ADVICE if size > wanted else ""

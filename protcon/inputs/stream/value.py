@@ -22,7 +22,7 @@ OPTIONS_OF_STREAM = OPTIONS_OF_VALUE | {
 
 
 def given_options(hints: Hints) -> list[str]:
-    return [spec.name for spec in fields(hints) if getattr(hints, spec.name) is not None]
+    return [spec.name for spec in fields(Hints) if getattr(hints, spec.name) is not None]
 
 
 def parse_value(text: str, hints: Hints = Hints()) -> Floats:  # noqa: B008 (it is frozen)
