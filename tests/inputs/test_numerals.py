@@ -4,9 +4,51 @@ import pytest
 
 from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.graphs import read_graph
+from protcon.inputs.numerals import parse_numbers
 from protcon.inputs.series import load_series
-from protcon.inputs.source import Hints
+from protcon.inputs.source import Hints, InputSource
 from protcon.inputs.values import read_values
+from protcon_core.errors import InputError
+
+
+def parsed(cells, decimal=None, unsure=","):
+    return parse_numbers(cells, decimal, lambda n: InputSource(f"cell {n + 1}"), unsure).tolist()
+
+
+@pytest.mark.parametrize(
+    ("cells", "decimal", "numbers"),
+    [
+        (["1,234", "0.5"], None, [1234, 0.5]),
+        (["1,234", "0,5"], None, [1.234, 0.5]),
+        (["1.234", "0.5"], "comma", [1.234, 0.5]),
+        (["1,234", "7"], "point", [1234, 7]),
+        (["1,234", "7"], "comma", [1.234, 7]),
+        (["1.234", "7"], None, [1.234, 7]),
+        (["1 234,5", "−2", "1/4"], None, [1234.5, -2, 0.25]),
+    ],
+)
+def test_a_cell_that_proves_the_mark_comes_before_the_option(cells, decimal, numbers):
+    assert parsed(cells, decimal) == numbers
+
+
+@pytest.mark.parametrize(("cell", "unsure"), [("1,234", ","), ("1.234", ",.")])
+def test_a_mark_that_nothing_settles_is_refused(cell, unsure):
+    with pytest.raises(InputError, match=r"cell 2.*--decimal point or --decimal comma"):
+        parsed(["7", cell], unsure=unsure)
+
+
+def test_two_marks_are_refused():
+    with pytest.raises(InputError, match=r"cell 2: '0.5' and '0,5' have different decimal marks"):
+        parsed(["0.5", "0,5"])
+
+
+@pytest.mark.parametrize("other", ["0.5", "0,5"])
+@pytest.mark.parametrize("bad", ["", "1_000", "1/0", "inf"])
+def test_the_example_of_a_number_suits_either_mark(other, bad):
+    with pytest.raises(InputError, match=r"cell 2: .* is not a finite number") as refusal:
+        parsed([other, bad])
+    example = str(refusal.value).rpartition("such as ")[2].removesuffix(".")
+    assert parsed([other, example]) == [0.5, -1234]
 
 
 @pytest.mark.parametrize("state", ["unavailable", "unknown", "Unknown"])

@@ -3,6 +3,7 @@ import os
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import protcon
@@ -108,3 +109,34 @@ def test_limit_holds_for_what_gzip_unpacks_to(saved, monkeypatch):
     monkeypatch.setattr("protcon.inputs.files.MAX_TEXT_BYTES", 1000)
     with pytest.raises(InputError, match="limit"):
         read_text(saved(gzip.compress(b"1 2\n" * 1000)), Hints(), [])
+
+
+def test_wide_text_that_does_not_show_itself_needs_the_option(saved):
+    path = saved("北京上海,1\n".encode("utf-32-le"))
+    with pytest.raises(InputError, match="NUL byte"):
+        read_text(path, Hints(), [])
+    assert read_text(path, Hints(encoding="utf-32-le"), []) == "北京上海,1\n"
+
+
+def test_option_comes_before_an_xml_declaration_that_is_of_no_use(saved):
+    text = '<?xml version="1.0" encoding="russian"?><a>Москва</a>'
+    with pytest.raises(InputError, match=r"unknown encoding russian.*--encoding"):
+        read_text(saved(text.encode("cp1251")), Hints(), [])
+    assert read_text(saved(text.encode("cp1251")), Hints(encoding="cp1251"), []) == text
+
+
+def test_option_is_not_advised_where_a_mark_overrules_it(saved):
+    with pytest.raises(InputError, match=r"not valid utf-16-le\. Save it as UTF-8\.$"):
+        read_text(saved("\ufeff1 2\n".encode("utf-16-le")[:-1]), Hints(), [])
+
+
+def test_code_fence_is_dropped_and_lines_keep_their_numbers(saved):
+    assert read_text(saved("```csv\n1,2\n```\n"), Hints(), []) == "\n1,2\n"
+
+
+def test_only_a_file_with_parts_takes_a_name_after_it(tmp_path):
+    np.save(tmp_path / "a.npy", [1.0])
+    (tmp_path / "a.csv").write_text("1\n")
+    for name in ("a.npy#x", "a.csv#x"):
+        with pytest.raises(InputError, match="does not exist"):
+            read_text(tmp_path / name, Hints(), [])

@@ -46,7 +46,10 @@ def networkx_listing(
 
 def renamed_listing(source: InputSource, links: list[ListedLink], names: dict[str, str]) -> Listing:
     """For a format whose links give their ends by number. `names` has each number's name."""
-    renamed = [ListedLink(names.get(a, a), names.get(b, b), *rest) for a, b, *rest in links]
+    renamed = [
+        ListedLink(names.get(sender, sender), names.get(listener, listener), weight, directed, line)
+        for sender, listener, weight, directed, line in links
+    ]
     return Listing(source, renamed, list(names.values()))
 
 
