@@ -1,5 +1,6 @@
 """A coordinator for nodes and programs that are started elsewhere."""
 
+import contextlib
 import os
 import threading
 import time
@@ -16,6 +17,8 @@ from protcon.scenarios.files import make_scenario
 from protcon.scenarios.scenario import Scenario
 from protcon.scenarios.setting import hints_of
 from protcon.scenarios.topology import load_graph
+from protcon.status.exporter import Exporter
+from protcon.status.rolls import report_of_roll
 from protcon_coordinator.server import Server, ServerSettings
 from protcon_coordinator.setup import CoordinatorSetup
 from protcon_core.errors import InputError, RunError
@@ -28,6 +31,8 @@ from protcon_core.planning.plan import Plan
 from protcon_core.planning.weights import default_weights
 
 SHOW_SECONDS = 0.1
+POST_SECONDS = 1.0
+"""How often the metrics are renewed."""
 LEAVING_SECONDS = 1.0
 """How long a closing coordinator waits for agents that are already on their way out."""
 _FOR_WHOLE_RUNS = {
@@ -39,7 +44,10 @@ _FOR_WHOLE_RUNS = {
 
 
 class Service:
-    """A listening coordinator. Only `change_graph` and `end_with_agents` are for other threads."""
+    """A listening coordinator, and a context manager that closes it.
+
+    Only `change_graph` and `end_with_agents` are for other threads.
+    """
 
     def __init__(
         self,
@@ -50,6 +58,7 @@ class Service:
         *,
         control_port: int = 0,
         state_dir: Path | None = None,
+        metrics: str | None = None,
         **waits: Any,
     ) -> None:
         """Plan, listen, and warn of whatever is exposed. `waits` go to `CoordinatorSetup`."""
@@ -57,6 +66,7 @@ class Service:
             if getattr(scenario, name) is not None:
                 raise InputError(f"a coordinator by itself takes no --{name}. {advice}.")
         address = Address.parse(listen).resolved()
+        self.exporter = Exporter(metrics, observer.say)
         self.experiment = experiment = prepare(scenario, observer)
         self._observer, dim = observer, scenario.dim
         if experiment.given_values is not None:
@@ -84,8 +94,19 @@ class Service:
             **waits,
         )
         settings = ServerSettings(address, token, control_port, state_dir)
-        self.server = Server(setup, settings, observer.say)
+        with contextlib.ExitStack() as closing:
+            closing.enter_context(self.exporter)
+            self.server = closing.enter_context(Server(setup, settings, observer.say))
+            self._closing = closing.pop_all()
         self._started_at = time.monotonic()
+        self._post_at = self._started_at
+        self._post_metrics_if_due()
+
+    def __enter__(self) -> "Service":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.close()
 
     def change_graph(self, scenario: Scenario) -> Future[None]:
         """Read the scenario's graph, plan it in the caller's thread, and hand it to the run.
@@ -113,6 +134,7 @@ class Service:
             if self.server.has_ended:
                 return
             self._observer.update(progress_of(self.server.engine))
+            self._post_metrics_if_due()
 
     def close_run(self, reason: str) -> None:
         """End a run that is not yet over, and tell its agents."""
@@ -132,6 +154,13 @@ class Service:
             extras["parts"] = [list(part) for part in sorted(latest.parts, key=len, reverse=True)]
         return run_figures(self.experiment, ending, latest) | extras
 
+    def _post_metrics_if_due(self) -> None:
+        """Nothing guards the metrics' port, so they hold only what the public port tells."""
+        now = time.monotonic()
+        if self.exporter.address and now >= self._post_at:
+            self._post_at = now + POST_SECONDS
+            self.exporter.post(report_of_roll(self.server.engine.public_roll(now)))
+
     def _serve_until(self, deadline: float) -> None:
         self.server.run_until(lambda: time.monotonic() >= deadline)
 
@@ -149,6 +178,7 @@ class Coordinator:
     """A coordinator in a background thread of this program, for as long as the `with` block.
 
     `scenario` and `options` are as for `protcon.run`. The token file is made if it is missing.
+    `metrics` is a HOST:PORT at which to serve figures to Prometheus.
     """
 
     def __init__(
@@ -157,19 +187,27 @@ class Coordinator:
         *,
         token_file: str | os.PathLike[str],
         listen: str = "127.0.0.1:0",
+        metrics: str | None = None,
         **options: Any,
     ) -> None:
         self._arguments = make_scenario(scenario, options), listen, Path(token_file)
+        self._metrics = metrics
         self._stop = threading.Event()
         self._summary: Future[dict[str, Any]] = Future()
         self._service: Service | None = None
         self.address = ""
         """HOST:PORT for `Agent` and `protcon-node run`, once the block is entered."""
+        self.metrics_address: str | None = None
+        """HOST:PORT of the metrics, once the block is entered. None without `metrics`."""
 
     def __enter__(self) -> "Coordinator":
         if self._service:
             raise InputError("a Coordinator serves one run. Make a new one.")
-        self._service = service = Service(*self._arguments, Observer(), quiet_seconds=QUIET_SECONDS)
+        service = Service(
+            *self._arguments, Observer(), metrics=self._metrics, quiet_seconds=QUIET_SECONDS
+        )
+        self._service = service
+        self.metrics_address = service.exporter.address
         self.address, self._pid = str(service.server.address), os.getpid()
         self._thread = threading.Thread(target=self._serve, args=[service], daemon=True)
         self._thread.start()
@@ -215,7 +253,7 @@ class Coordinator:
 
     def _serve(self, service: Service) -> None:
         try:
-            with service.server:
+            with service:
                 service.serve(self._stop)
                 service.close_run("the coordinator was closed.")
                 summary = service.summary()

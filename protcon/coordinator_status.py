@@ -9,6 +9,7 @@ from protcon.records.figures import Ending
 from protcon_coordinator.engine import CoordinatorEngine
 from protcon_coordinator.scheduler import RoundScheduler
 from protcon_coordinator.seats import Seat, SeatState, fates_in_words
+from protcon_coordinator.throughput import ticks_of_latest_round
 from protcon_core.membership.policy import NO_END
 
 
@@ -23,7 +24,7 @@ def progress_of(engine: CoordinatorEngine) -> Progress:
         agents=len(scheduler.invited if policy.open else scheduler.expected),
         joined=len(members if started and streams else present),
         running=started,
-        tick=_tick(scheduler) + (latest.elapsed if latest and streams else 0),
+        tick=ticks_of_latest_round(scheduler) + (latest.elapsed if latest and streams else 0),
         expected_ticks=0 if scheduler.stage.until == NO_END else expected_ticks,
         settled=None if streams else sum(seat.status.settled for seat in members if seat.status),
         fixed=bool(plan.choices.ticks),
@@ -38,8 +39,8 @@ def ending_of(engine: CoordinatorEngine, started_at: float) -> Ending:
     first_grant_at = engine.first_grant_at or now
     ticks, load = 0, scheduler.earlier_load
     if latest:
-        ticks = latest.elapsed + _tick(scheduler)
-        load += latest.link_load(_tick(scheduler))
+        ticks = latest.elapsed + ticks_of_latest_round(scheduler)
+        load += latest.link_load(ticks_of_latest_round(scheduler))
     return Ending(
         status=status,
         reason=reason,
@@ -115,19 +116,3 @@ def _fatal_losses(engine: CoordinatorEngine) -> str:
     all_were_lost = len(lost) == len(gone) and not engine.seats.taken()
     is_fatal = engine.scheduler.plan.choices.on_loss == "fail" or all_were_lost
     return fates_in_words(lost) if lost and is_fatal else ""
-
-
-def _tick(scheduler: RoundScheduler) -> int:
-    """The ticks of the latest round that every member has run, as far as they have said."""
-    latest = scheduler.round
-    if latest is None:
-        return 0
-    if latest.verdict:
-        return latest.windows.granted
-    seats = (scheduler.seats[agent] for agent in latest.members)
-    reported = (
-        max(seat.last_tick, seat.status.tick)
-        for seat in seats
-        if seat.status and seat.status.round == latest.number
-    )
-    return min(reported, default=0)

@@ -29,7 +29,7 @@ class ControlLine:
         self._scheduler = scheduler
         self._send = send
         self._quiet_seconds = quiet_seconds
-        self._waiting = ""
+        self.waiting = ""
         """For whom the run is waiting, which nodes hear in every `Standing`."""
         self._log_wait_at = math.inf
         self._contests: dict[CallerId, Contest] = {}
@@ -53,12 +53,12 @@ class ControlLine:
     def _standing(self, peer: CallerId, *, with_wait: bool = True) -> Standing:
         seat = self._scheduler.seats.held_by(peer)
         lets_withdraw = seat is not None and seat.dialect.may_withdraw
-        return Standing(self._scheduler.timeout, self._waiting if with_wait else "", lets_withdraw)
+        return Standing(self._scheduler.timeout, self.waiting if with_wait else "", lets_withdraw)
 
     def note_wait(self, waiting: str, now: float) -> str:
         """Returns the line to log now, if any: each wait once, when it has lasted a while."""
-        if waiting != self._waiting:
-            self._waiting = waiting
+        if waiting != self.waiting:
+            self.waiting = waiting
             self._log_wait_at = now + self._quiet_seconds
         if now < self._log_wait_at:
             return ""

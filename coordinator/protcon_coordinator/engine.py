@@ -6,13 +6,14 @@ from enum import Enum, auto
 from typing import TypeAlias
 
 from protcon_coordinator import departures
-from protcon_coordinator.channels import PUBLIC
+from protcon_coordinator.channels import CONTROL, PUBLIC
 from protcon_coordinator.control_line import ControlLine
 from protcon_coordinator.failure_detector import BrokenLink, FailureDetector
 from protcon_coordinator.journal import FORMAT, Journal, SeatAnswer
 from protcon_coordinator.orders import order_of
 from protcon_coordinator.public_desk import PublicDesk
 from protcon_coordinator.reception import Changes, Reception
+from protcon_coordinator.roll_keeper import RollKeeper
 from protcon_coordinator.round import Round
 from protcon_coordinator.scheduler import RoundProposal, RoundScheduler
 from protcon_coordinator.seats import Seat, Seats, SeatState
@@ -20,7 +21,7 @@ from protcon_coordinator.selection import MemberSelector
 from protcon_coordinator.setup import CoordinatorSetup
 from protcon_coordinator.waiting import wait_in_words
 from protcon_core.compatibility import run_fingerprint
-from protcon_core.engine.channels import CallerId, Input, Packet, ProbeResult
+from protcon_core.engine.channels import CallerId, Input, Packet, ProbeResult, Send
 from protcon_core.engine.interface import Note, Output
 from protcon_core.engine.states import transition
 from protcon_core.errors import AgentLostError, InputError, WireError
@@ -34,6 +35,7 @@ from protcon_core.rules.failures import RuleError
 from protcon_core.wire import control
 from protcon_core.wire.codec import VersionError
 from protcon_core.wire.control import NO_ROUND, Abort, Traffic
+from protcon_core.wire.public import Roll, is_roll_call
 from protcon_core.wire.timing import patience
 from protcon_core.words import counted
 
@@ -97,6 +99,7 @@ class CoordinatorEngine:
         self._detector = FailureDetector(self.scheduler, now)
         self._line = ControlLine(self.scheduler, self._output.send, setup.quiet_seconds)
         self._desk = PublicDesk(setup, self.scheduler, self._output.send)
+        self._rolls = RollKeeper(self.scheduler, self._detector, self._line)
         self._reception = Reception(
             self.scheduler, self._detector, self._line, self._changes, self._say
         )
@@ -114,6 +117,8 @@ class CoordinatorEngine:
         for item in inputs:
             if isinstance(item, ProbeResult):
                 self._on_probe_result(item, now)
+            elif isinstance(item, Packet) and is_roll_call(item.data):
+                self._on_roll_call(item, now)
             elif isinstance(item, Packet) and item.channel == PUBLIC:
                 self._desk.on_query(item)
                 self._end_window_if_finished(now)
@@ -189,6 +194,11 @@ class CoordinatorEngine:
 
     def announce_end(self) -> None:
         self._desk.note_end()
+        self._rolls.note_end()
+
+    def public_roll(self, now: float) -> Roll:
+        """What `protcon status` is told without the token. It never changes once made."""
+        return self._rolls.public_roll(now)
 
     def stop_waiting_for_eavesdroppers(self) -> None:
         self._desk.stop_waiting()
@@ -198,6 +208,10 @@ class CoordinatorEngine:
         self._outlasts_agents = self.scheduler.policy.outlasts_agents and not is_wanted
 
     # ---- Inputs ----
+
+    def _on_roll_call(self, packet: Packet, now: float) -> None:
+        answer = self._rolls.answer(now, is_public=packet.channel != CONTROL)
+        self._output.send(Send(packet.channel, answer, packet.peer))
 
     def _on_control_packet(self, packet: Packet, now: float) -> None:
         try:
@@ -239,6 +253,7 @@ class CoordinatorEngine:
             self._detector.excuse(pause, now)
         if self.state in (ABORTED, ENDED):
             return
+        self._rolls.throughput.sample(now)
         self._give_up_on_absentees(now)
         lost, suspects = self._detector.check(now)
         for seat, fate in lost:

@@ -13,7 +13,9 @@ import click
 from protcon.commands.common import SETTINGS, SafeLogCommand, conclude, json_option, version_option
 from protcon.commands.display import watching
 from protcon.commands.options import with_scenario
+from protcon.commands.status import metrics_option
 from protcon.coordinator import Service
+from protcon.logs import stamp_stderr
 from protcon.progress import Observer
 from protcon.scenarios.scenario import Scenario
 from protcon.summaries import cost_rows, drift_rows, headline, privacy_rows, table, vector
@@ -63,6 +65,7 @@ from protcon_core.words import counted
     default=0,
     help="For experiments: hold tick 0 until N eavesdroppers have attached.",
 )
+@metrics_option
 @with_scenario(
     without=("trials", "burst", "out", "series", "hold", "events", "counts", "coalition")
 )
@@ -74,9 +77,11 @@ def main(scenario: Scenario, listen: str, token_file: Path, as_json: bool, **set
     It hands out the topology and the clock, and never sees a state unless a node shares its own.
     SIGHUP makes it read the graph or the positions again.
     """
+    stamp_stderr()
     with watching() as observer:
         service = Service(scenario, listen, token_file, observer, **settings)
-        with service.server as server, _reloading(service, observer):
+        with service, _reloading(service, observer):
+            server = service.server
             parameters = service.experiment.plan.parameters
             where = f"values in [{parameters.lo:g}, {parameters.hi:g}]"
             agents = counted(len(service.experiment.graph.agents), "agent")

@@ -1,4 +1,4 @@
-"""`protcon`: plan, simulate, compare, report, reproduce and deploy."""
+"""`protcon`: plan, simulate, compare, report, reproduce, deploy and status."""
 
 import time
 
@@ -11,6 +11,7 @@ from protcon.commands.display import watching
 from protcon.commands.options import with_scenario
 from protcon.commands.report import report
 from protcon.commands.reproduce import reproduce
+from protcon.commands.status import status
 from protcon.running import plan_scenario, simulate_scenario
 from protcon.scenarios.scenario import Scenario
 from protcon.summaries import describe_plan, describe_result
@@ -46,5 +47,5 @@ def simulate(scenario: Scenario, as_json: bool) -> None:
     conclude(result.summary(states=as_json), describe_result(result), as_json)
 
 
-for command in (compare, report, reproduce, deploy):
+for command in (compare, report, reproduce, deploy, status):
     main.add_command(command)

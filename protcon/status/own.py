@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 
 def node_report(agent: str, run: PublicRun, snapshot: Snapshot) -> StatusReport:
+    """It leaves the bits out, since a later round may have others than those announced."""
     parameters = run.terms.parameters
     itself = AgentReport(
         agent,
@@ -30,7 +31,6 @@ def node_report(agent: str, run: PublicRun, snapshot: Snapshot) -> StatusReport:
         (itself,),
         mode=parameters.mode,
         protocol=parameters.protocol,
-        bits=parameters.bits,
         guard=parameters.guard,
         round=snapshot.round,
         ticks=snapshot.ticks,

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
+from protcon_core.errors import WireError
 from protcon_core.limits import MAX_AGENTS
 from protcon_core.parameters import Parameters
-from protcon_core.wire.codec import Decoder, added
+from protcon_core.wire.codec import WIRE_VERSION, Decoder, added, encode, tag_of
 
 MAX_ABOUT_BYTES = 16 * 2**20
 LARGEST_FIGURE = 2**64
@@ -125,6 +126,21 @@ class Roll:
 decode_terms = Decoder(Terms)
 decode_query = Decoder(Query)
 decode_about = Decoder(About)
-decode_roll_call = Decoder(RollCall)
-decode_request = Decoder[Query | RollCall](Query, RollCall)
 decode_answer = Decoder[About | Roll](About, Roll)
+
+ROLL_CALL = encode(RollCall(WIRE_VERSION))
+_decode_roll_call = Decoder(RollCall)
+_ROLL_CALL_TAG = tag_of(RollCall).encode()
+_TAG_WITHIN = 24
+"""The first bytes of a message, which hold a tag of that length however msgpack writes it."""
+
+
+def is_roll_call(raw: bytes) -> bool:
+    """It is asked of every report that a node sends, so most are told apart without decoding."""
+    if _ROLL_CALL_TAG not in raw[:_TAG_WITHIN]:
+        return False
+    try:
+        _decode_roll_call(raw)
+    except WireError:
+        return False
+    return True
