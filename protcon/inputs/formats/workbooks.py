@@ -18,9 +18,10 @@ from protcon_core.limits import MAX_TEXT_BYTES
 ZIP_MAGIC = b"PK\x03\x04"
 _Rows = list[tuple[Any, ...]]
 _TOTAL = re.compile(r"(?i)((grand )?totals?|sum|mean):?")
+# LibreOffice keeps XlsxWriter's zeros unless it is forced to calculate, and saves them as results.
 _RECALCULATE = (
-    "Open it in a spreadsheet, turn on automatic calculation, recalculate every formula and save"
-    " it. Or write numbers in place of the formulas."
+    "Write numbers in their place. Or recalculate them all in a spreadsheet (Ctrl+Alt+F9 in Excel,"
+    " Ctrl+Shift+F9 in LibreOffice), and then save it with automatic calculation on."
 )
 
 
