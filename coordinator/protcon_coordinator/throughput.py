@@ -38,7 +38,8 @@ class Throughput:
         has_reports = any(seat.status for seat in scheduler.seats.values())
         if latest is None or not has_reports:
             return
-        tick = ticks_of_latest_round(scheduler)
+        # A faulty node may claim any number, and no node runs past its grant.
+        tick = min(ticks_of_latest_round(scheduler), latest.windows.granted)
         before = self._latest()
         new_ticks = latest.elapsed + tick - before.ticks
         if new_ticks <= 0:

@@ -10,6 +10,7 @@ import zmq
 from protcon.status.model import StatusReport
 from protcon.status.rolls import report_of_roll
 from protcon_core.errors import CoordinatorLostError, InputError, RefusedError, WireError
+from protcon_core.limits import MAX_SIMULATED_AGENTS
 from protcon_core.net.addresses import Address
 from protcon_core.net.security import Token, call_encrypted
 from protcon_core.net.sockets import (
@@ -47,13 +48,13 @@ class RollCaller:
                 # Answers keep their order, so `About` comes first only if the call is not known.
                 try_send(sock, ROLL_CALL)
                 try_send(sock, encode(Query(WIRE_VERSION)))
-            sock = _first_to_answer(list(places), deadline)
-            if sock is None:
+            public = _first_to_answer(list(places), deadline)
+            if public is None:
                 raise self._silence()
-            roll = self._require_roll(self._next_answer(sock, deadline))
+            roll = self._require_roll(self._next_answer(public, deadline))
             if self._token:
-                about = self._next_answer(sock, deadline)
-                control = self._call_control(sockets, self._token, places[sock], about)
+                about = self._next_answer(public, deadline)
+                control = self._call_control(sockets, self._token, places[public], about)
                 roll = self._roll_from_control(control, deadline)
         return report_of_roll(roll)
 
@@ -110,6 +111,8 @@ class RollCaller:
                 f"the coordinator at {self._address} runs an older release of protcon, which "
                 "gives no status. Upgrade protcon on its machine."
             )
+        if len(answer.entries) > MAX_SIMULATED_AGENTS:
+            raise self._stranger()
         return answer
 
     def _silence(self) -> CoordinatorLostError:

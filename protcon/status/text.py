@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from protcon.status.model import AgentReport, StatusReport
 from protcon.summaries import Rows, size, table
 from protcon_core.gossip.options import GOSSIP
+from protcon_core.modes import TrackMode
 from protcon_core.wire.public import AGENT_STATES
 from protcon_core.words import counted
 
@@ -27,7 +28,8 @@ def describe_status(report: StatusReport) -> str:
 def _headline(report: StatusReport) -> str:
     everyone = counted(len(report.agents), "peer" if report.mode == GOSSIP else "agent")
     counts = [f"{count:,} {state}" for state, count in report.counts().items() if count]
-    return f"{everyone}: {', '.join(counts)}."
+    when = "" if report.round is None else f" The latest round is {report.round:,}."
+    return f"{everyone}: {', '.join(counts)}.{when}"
 
 
 def _run_in_words(report: StatusReport) -> str:
@@ -40,8 +42,6 @@ def _run_in_words(report: StatusReport) -> str:
         known.append(counted(report.dim, "coordinate"))
     if report.guard is not None:
         known.append(f"guard {report.guard}")
-    if report.round is not None:
-        known.append(f"round {report.round:,}")
     return _one_line(", ".join(known))
 
 
@@ -53,7 +53,8 @@ def _sending_in_words(report: StatusReport) -> str:
         return "nothing yet"
     so_far = f"{counted(report.ticks or 0, 'tick')} so far"
     if not report.ticks_per_second:
-        return f"nothing for {report.seconds_since_tick:,.0f} s; {so_far}"
+        effect = ", so the estimates stand still" if report.mode == TrackMode.name else ""
+        return f"nothing for {report.seconds_since_tick:,.0f} s{effect}; {so_far}"
     words = f"{_rate(report.ticks_per_second)} ticks a second, in {sent} of frames"
     if report.wire_bytes_per_second is not None:
         words += f" ({size(report.wire_bytes_per_second)} on the wire)"

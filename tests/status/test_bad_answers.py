@@ -64,8 +64,8 @@ def test_a_roll_in_words():
     with answering(ROLL) as address:
         result = run_status("--coordinator", address)
     assert result.stdout.splitlines() == [
-        "2 agents: 1 present, 1 silent.",
-        "  Run      mode agree, protocol bicc, 12 bits, 1 coordinate, guard none, round 0",
+        "2 agents: 1 present, 1 silent. The latest round is 0.",
+        "  Run      mode agree, protocol bicc, 12 bits, 1 coordinate, guard none",
         "  Sending  20 ticks a second, in 240 bytes of frames; 1,200 ticks so far",
         "  Present  roof",
         "  Silent   cellar has been silent for 7 s",
@@ -81,7 +81,7 @@ def test_a_roll_in_words():
         altered(4, [["roof", "asleep", 0, ""]]),
         altered(4, [["roof", "silent", -1, ""]]),
         altered(4, [["roof", "present", 0, ""]] * 2),
-        altered(4, [[str(n), "present", 0, ""] for n in range(5001)]),
+        altered(4, [[str(n), "present", 0, ""] for n in range(100_001)]),
         altered(5, [-1, 1.0]),
         altered(5, [1, float("nan")]),
         altered(6, -1.0),

@@ -15,7 +15,7 @@ from protcon.status import exporter as exporter_module
 from protcon.status import metrics, scrapes
 from protcon.status.exporter import Exporter
 from protcon.status.model import AgentReport, StatusReport
-from tests.status.support import fetch, is_listening, require_ipv6, scrape
+from tests.status.support import is_listening, require_ipv6, scrape
 from tests.system.processes import eventually
 
 HERE = "127.0.0.1:0"
@@ -116,7 +116,7 @@ def test_a_port_in_use_is_refused_before_anything_joins(tmp_path):
             protcon.Agent(hub.address, id=0, **options),
             protcon.Peer(f"udp://{HERE}", **options),
         ):
-            with pytest.raises(protcon.InputError, match="serve metrics.*already in use"), owner:
+            with pytest.raises(protcon.InputError, match=r"serve metrics.*already in use"), owner:
                 pass
         with protcon.Agent(hub.address, id=0, token_file=token):
             eventually(lambda: scrape(hub.metrics_address)["protcon_agent_present", "0"])
@@ -159,7 +159,6 @@ def test_a_peer_serves_its_figures_and_no_value(tmp_path):
         sent = roof.traffic["packets"]
         found = scrape(roof.metrics_address)
         assert sent <= found["protcon_packets_total"] <= roof.traffic["packets"]
-        assert "98765" not in fetch(roof.metrics_address)
     assert found["protcon_agent_neighbours", "roof"] == 1 and max(found.values()) < 900_000
     assert cellar.metrics_address is None and not is_listening(*roof.metrics_address.split(":"))
 

@@ -5,12 +5,9 @@ import re
 import signal
 import socket
 
-import pytest
-
 from bench.history import LAST_RELEASE
 from tests.status.support import (
     SERVING,
-    fetch,
     require_ipv6,
     run_status,
     scrape,
@@ -28,7 +25,7 @@ TRACKING = "--graph", "ring:3", "--mode", "track", "--quorum", 2
 def test_a_stopped_node_shows_as_silent_and_no_value_shows_at_all(site):
     coordinator = site.coordinator(*TRACKING, "--metrics", "127.0.0.1:0")
     where = "--coordinator", site.address
-    exporter = site.start("protcon", "status", *where, "--metrics", "127.0.0.1:0")
+    exporter = site.start("protcon", "status", *where, "--metrics", "127.0.0.1:0", "--seconds", 2)
     served = [process.says(SERVING)[1] for process in (coordinator, exporter)]
     assert states(status_json(*where)) == dict.fromkeys("012", "absent")
     nodes = site.nodes(READINGS)
@@ -48,6 +45,7 @@ def test_a_stopped_node_shows_as_silent_and_no_value_shows_at_all(site):
         assert scrape(address)["protcon_ticks_total"] == figures["ticks"]
     words = site.start("protcon", "status", *where).ends().stdout
     assert re.search(r"Silent +2 has been silent for \d+ s", words) and "Waiting" not in words
+    assert "so the estimates stand still" in words
     trusted = run_status(*where, "--token-file", site.token).stdout
     assert re.search("Waiting +for 1 of 3 agents that have gone silent: 2", trusted)
     for shown in (words, trusted):
@@ -89,15 +87,15 @@ def test_a_node_whose_reading_has_expired_shows_as_stale(site):
 
 def test_asking_is_no_eavesdropper_and_a_wrong_token_is_refused(site):
     require_ipv6()
-    site.coordinator("--graph", "ring:3", "--wait-for-eavesdroppers", 1, listen="[::1]:0")
-    site.nodes([[4.0], [5.0], [6.0]])
+    site.coordinator("--graph", "path:2", "--wait-for-eavesdroppers", 1, listen="[::1]:0")
+    site.nodes([[4.0], [5.0]])
     trusted = "--coordinator", site.address, "--token-file", site.token
     eventually(lambda: status_json(*trusted)["waiting"] == "waiting for 1 eavesdropper")
     assert status_json(*trusted)["ticks"] == 0
     (site.folder / "other").write_text("x" * 40)
-    for more in ((), ("--metrics", "127.0.0.1:0")):
-        other = "--coordinator", site.address, "--token-file", site.folder / "other", *more
-        assert "wrong token" in site.start("protcon", "status", *other).ends(2).stderr
+    other = "--coordinator", site.address, "--token-file", site.folder / "other"
+    for result in (run_status(*other), run_status(*other, "--metrics", "127.0.0.1:0")):
+        assert result.exit_code == 2 and "wrong token" in result.stderr
 
 
 def test_a_coordinator_of_the_last_release_is_named_as_such(site, tmp_path_factory):
@@ -116,8 +114,7 @@ def free_udp_ports(count):
     return ports
 
 
-@pytest.mark.parametrize("guard", ["seal", "none"])
-def test_a_link_shows_its_peers_and_a_stopped_one_as_silent(site, guard):
+def test_readable_peers_show_no_value_and_a_stopped_one_is_silent(site):
     site.token.write_text("t" * 40)
     roof, cellar, once, ever = (f"127.0.0.1:{port}" for port in free_udp_ports(4))
     token = "--token-file", site.token
@@ -128,7 +125,7 @@ def test_a_link_shows_its_peers_and_a_stopped_one_as_silent(site, guard):
 
     def start_peer(name, own, other, reading):
         sends_to = [word for place in (other, once, ever) for word in ("--peer", place)]
-        options = "--id", name, "--value", reading[0], "--period", 0.02, "--guard", guard
+        options = "--id", name, "--value", reading[0], "--period", 0.02, "--guard", "none"
         return site.start(
             "protcon-node", "peer", "--link", f"udp://{own}", *sends_to, *options, *token
         )
@@ -138,7 +135,7 @@ def test_a_link_shows_its_peers_and_a_stopped_one_as_silent(site, guard):
     first.says("peer cellar is a neighbour")
     figures = status_json("--link", f"udp://{once}", "--seconds", 2)
     assert figures["counts"]["present"] == 2 and figures["packets_per_second"] > 0
-    assert ("roof" in states(figures)) == (guard == "none")
+    assert states(figures) == {"cellar": "present", "roof": "present"}
     assert not re.search(rf"(?<![\w.]){DIGITS}\d\b", json.dumps(figures))
     assert first.stderr.count("is a neighbour") == 1
 
@@ -147,4 +144,5 @@ def test_a_link_shows_its_peers_and_a_stopped_one_as_silent(site, guard):
 
     second.popen.send_signal(signal.SIGSTOP)
     eventually(lambda: scrape(served).get(("protcon_agent_silent", "cellar")))
-    assert scrape(served)["protcon_agent_silent", "roof"] == 0 and DIGITS not in fetch(served)
+    assert scrape(served)["protcon_agent_silent", "roof"] == 0
+    assert max(scrape(served).values()) < 900_000

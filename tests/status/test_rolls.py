@@ -1,9 +1,12 @@
 """The coordinator engine's answers, in virtual time."""
 
+from dataclasses import replace
+
 import pytest
 
 from protcon_coordinator.channels import CONTROL, PUBLIC
 from protcon_core.engine.channels import Packet, Send
+from protcon_core.wire.codec import encode
 from protcon_core.wire.public import ROLL_CALL, decode_answer
 from tests.node.test_transcripts import ScriptedRun
 
@@ -94,6 +97,23 @@ def test_a_resumed_coordinator_takes_the_ticks_so_far_for_no_burst():
     run = tracking().play_script("wait 20; kill hub; wait 3")
     assert run.ask().ticks.total > 400
     assert run.ask().ticks.per_second == pytest.approx(20, rel=0.2)
+
+
+def test_a_node_that_claims_an_absurd_tick_breaks_nothing():
+    run = AskedRun("graph=ring:3", "mode=track", "quorum=1").play_script("start 0; give 0=1")
+    run.kill(run.nodes["0"].process)
+    seat = run.coordinator.seats["0"]
+    run._step(run.hub, [Packet(CONTROL, encode(replace(seat.status, tick=2**64 - 1)), seat.peer)])
+    run.run(lambda: False, 0.3)
+    assert 0 < run.ask().ticks.total < 100
+
+
+def test_the_steps_of_mix_are_its_ticks():
+    run = AskedRun("graph=ring:3", "mode=mix").play_script("start 0 1 2")
+    run.play_script("; ".join(["give 0=1 1=2 2=6"] * 5))
+    assert run.states() == "present present present"
+    assert run.ask().ticks.total == 5
+    assert run.ask().ticks.per_second == pytest.approx(1, rel=0.1)
 
 
 def test_the_public_is_told_nothing_of_links():

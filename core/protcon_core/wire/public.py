@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from protcon_core.errors import WireError
-from protcon_core.limits import MAX_AGENTS
 from protcon_core.parameters import Parameters
 from protcon_core.wire.codec import WIRE_VERSION, Decoder, added, encode, tag_of
 
@@ -119,7 +118,7 @@ class Roll:
 
     def __post_init__(self) -> None:
         agents = {entry.agent for entry in self.entries}
-        if not len(agents) == len(self.entries) <= MAX_AGENTS or (self.idle or 0) < 0:
+        if len(agents) < len(self.entries) or (self.idle or 0) < 0:
             raise ValueError("a roll is out of range")
 
 
