@@ -92,12 +92,14 @@ def are_close(found, expected):
 
 def ids(rng, count):
     """In the order in which protcon puts agents."""
+    prefix = rng.choice(["Süd-", "sensor.room_", "10.0.0.1", "T"])
     return rng.choice(
         [
             list(range(count)),
             list(range(1, count + 1)),
             sorted(rng.sample(range(7000, 8000), count)),
             [f"n{n}" for n in range(count)],
+            [f"{prefix}{n:02}" for n in range(count)],
             sorted(f"{TOWNS[n % 11]}{'x' * (n // 11)}" for n in range(count)),
         ]
     )

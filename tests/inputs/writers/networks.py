@@ -20,12 +20,15 @@ from tests.inputs.writers.saving import (
 )
 
 END_TITLES = ("source target", "from to", "bus0 bus1", "u v", "here there", "caller callee")
-AXIS_TITLES = ("x y", "X Y", "lat lon", "Latitude Longitude", "east north")
+AXIS_TITLES = {
+    2: ("x y", "X Y", "lat lon", "Latitude Longitude", "east north"),
+    3: ("x y z", "x_m y_m z_m", "east north up"),
+}
 
 
 def graph(rng, case):
     ways = [titled_links] * 4 + [networkx_file, adjacency] * 2
-    write = rng.choice([*ways, link_array, unnamed_links, typed_links])
+    write = rng.choice([*ways, link_array, unnamed_links, typed_links, grid_lines, two_rows])
     case.give("--graph", case.path)
     write(rng, random_graph(rng, directed=rng.random() < 0.2), case)
 
@@ -81,6 +84,25 @@ def link_array(rng, made, case):
     save_array(rng, np.array(list(made.edges(data="weight")))[:, :width], case)
     case.answer("--ends", 1, 2)
     expect_links(rng, made, case, has_weights=width == 3)
+
+
+def two_rows(rng, made, case):
+    """PyG's `edge_index`, which has an undirected link in both directions."""
+    made = nx.convert_node_labels_to_integers(made)
+    save_array(rng, np.array(made.to_directed().edges).T, case)
+    expect_links(rng, made, case, has_weights=False)
+
+
+def grid_lines(rng, made, case):
+    """A power grid's table, with a loop and a line that is switched off."""
+    first, *_, last = made
+    rows = [(a, b, True) for a, b in made.edges] + [(first, first, True)]
+    if not made.has_edge(first, last):
+        rows.append((first, last, False))
+    frame = pd.DataFrame(rows, columns=["from_bus", "to_bus", "in_service"])
+    frame.insert(0, "name", [f"line{n}" for n in range(len(rows))])
+    save_frame(rng, disturb(rng, shuffled(rng, frame), ("length", "lanes")), case)
+    expect_links(rng, made, case, has_weights=False)
 
 
 def typed_links(rng, made, case):
@@ -157,7 +179,7 @@ def matrix(rng, case):
 
 def positions(rng, case):
     count = rng.randint(4, 12)
-    points = numbers(rng, count, 2)
+    points = numbers(rng, count, rng.choice([2, 2, 2, 3]))
     write = rng.choice([titled_positions] * 7 + [position_array] * 2 + [unnamed_positions])
     names = write(rng, ids(rng, count), points, case)
     radius, made = barely_connected(dict(zip(names, points, strict=True)))
@@ -178,7 +200,8 @@ def barely_connected(points):
 
 def titled_positions(rng, names, points, case):
     title = rng.choice(["id", "name", "station", "Bus ID", "site"])
-    frame = pd.DataFrame(points, columns=rng.choice(AXIS_TITLES).split())
+    axes = rng.choice(AXIS_TITLES[points.shape[1]])
+    frame = pd.DataFrame(points, columns=axes.split())
     frame.insert(0, title, names)
     if rng.random() < 0.1:
         frame.loc[len(frame), title] = 9999 if isinstance(names[0], int) else "depot"
@@ -202,4 +225,5 @@ def unnamed_positions(rng, names, points, case):
     first, _ = save_unnamed(rng, rows, case)
     case.answer("--ids")
     case.answer("--id-column", first)
+    case.answer("--columns", ",".join(str(int(first) + 1 + n) for n in range(points.shape[1])))
     return names

@@ -88,6 +88,8 @@ def excel_text(rng, frame, case, labelled):
     text = frame.to_csv(index=labelled, sep=separator, decimal=mark, lineterminator="\r\n")
     if rng.random() < 0.3:  # Rows that once held something are still saved.
         text += separator * (frame.shape[1] - 1) + "\r\n"
+    if separator == ";" and rng.random() < 0.3:
+        text = "sep=;\r\n" + text
     case.path.write_bytes(text.encode(encoding))
     case.answer("--decimal", "comma" if mark == "," else "point")
 
@@ -120,6 +122,17 @@ def commented_csv(rng, frame, case, labelled):
     case.answer("--decimal", "point")
 
 
+def aligned_text(rng, frame, case, labelled):
+    """As printed in a terminal. Nobody could split that if cells were empty or had spaces."""
+    flat = frame.reset_index() if labelled and frame.index.name else frame
+    cells = [*flat.columns, *flat.astype(object).values.flat]
+    if flat.empty or any(pd.isna(cell) or " " in str(cell) for cell in cells):
+        pandas_text(rng, frame, case, labelled)
+        return
+    case.path.write_text(flat.to_string(index=labelled and flat is frame), "utf-8")
+    case.answer("--decimal", "point")
+
+
 def logger_text(rng, frame, case, labelled):
     """Unlike pandas, this has one decimal mark even in a column that holds words too."""
     separator, mark = rng.choice([(",", "."), (",", "."), (", ", "."), ("\t", "."), (";", ",")])
@@ -136,7 +149,10 @@ def logger_cell(cell, mark):
 
 
 LOG_WAYS = (*[logger_text] * 6, commented_csv, r_table, pandas_json, captioned_sheet)
-TEXT_WAYS = (*[pandas_csv] * 5, pandas_text, excel_text, r_table, r_table, commented_csv)
+TEXT_WAYS = (
+    *[pandas_csv] * 5,
+    *(pandas_text, aligned_text, excel_text, r_table, r_table, commented_csv),
+)
 FRAME_WAYS = (*TEXT_WAYS, pandas_excel, captioned_sheet, pandas_json, pandas_json)
 
 

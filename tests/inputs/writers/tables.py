@@ -27,7 +27,10 @@ def values(rng, case):
     frame = pd.DataFrame(measurements(rng, count, dim), index=names)
     frame.columns = sorted(rng.sample(VALUE_TITLES, dim))
     ways = [values_by_row] * 4 + [values_by_index, values_by_column, values_in_order]
-    write = rng.choice([*ways, value_array, unnamed_values, value_mapping])
+    write = rng.choice([*ways, value_array, unnamed_values, value_mapping, value_report])
+    if write is values_by_row and rng.random() < 0.2:
+        frame = frame.map(lambda _: rng.randint(0, count)).astype(int)
+        case.traits.add("values like ids")
     write(rng, frame, case)
     keeps_titles = write in (values_by_row, values_by_index)
     case.give_graph_of(names)
@@ -79,6 +82,22 @@ def unnamed_values(rng, frame, case):
     case.answer("--id-column", first)
 
 
+def value_report(rng, frame, case):
+    """Typed for people to read: with a caption, units, a total or no header at all."""
+    separator = rng.choice([",", ", ", "\t", "; ", " | "])
+    header = ["site", *frame.columns]
+    units = ["", *["(kW)"] * frame.shape[1]]
+    top = rng.choice([[], [header], [header, units], [["Readings of 31 May"], [], header]])
+    rows = rng.sample(list(frame.itertuples(name=None)), len(frame))
+    bottom = rng.choice([[], [["Total", *frame.sum().round(4)]]])
+    lines = [separator.join(map(str, row)) for row in (*top, *rows, *bottom)]
+    case.path.write_text("\n".join(lines), "utf-8")
+    case.traits.add("report")
+    case.answer_whether("header", bool(top))
+    case.answer("--id-column", 1)
+    case.answer("--decimal", "point")
+
+
 def value_mapping(rng, frame, case):
     rows = rng.sample(list(frame.itertuples(name=None)), len(frame))
     mapping = {name: value if len(value) > 1 else value[0] for name, *value in rows}
@@ -114,7 +133,8 @@ def counts_in_order(rng, names, found, case):
 def series(rng, case):
     """As an analyst saves one. `logs.py` has them as loggers write them."""
     names = ids(rng, rng.randint(3, 9))
-    write = rng.choice([long_series] * 5 + [wide_series] * 3 + [series_array, unnamed_series])
+    ways = [long_series] * 5 + [wide_series] * 3
+    write = rng.choice([*ways, series_array, unnamed_series, series_by_row, bare_long_series])
     dim = rng.randint(1, 2) if write is long_series else 1
     readings = numbers(rng, rng.randint(2, 14), len(names), dim)
     if write in (long_series, wide_series):
@@ -165,6 +185,30 @@ def wide_series(rng, names, readings, case):
     frame = disturb(rng, frame if rng.random() < 0.7 else frame[::-1], ("note", "empty"))
     labelled = rng.random() < 0.5
     save_frame(rng, frame.set_index(title) if labelled else frame, case, labelled=labelled)
+
+
+def series_by_row(rng, names, readings, case):
+    """As statistics offices publish them, with a column a year."""
+    years = [str(2000 + n) for n in range(len(readings))]
+    frame = pd.DataFrame(readings[:, :, 0].T, columns=years)
+    frame.insert(0, "name", names)
+    save_frame(rng, shuffled(rng, frame), case)
+    case.traits.add("a column a year")
+    case.answer("--layout", "rows")
+
+
+def bare_long_series(rng, names, readings, case):
+    start = rng.choice([0, 1, 1_700_000_000])
+    rows = [
+        (start + n, name, reading)
+        for n, step in enumerate(readings[:, :, 0])
+        for name, reading in zip(names, step, strict=True)
+    ]
+    pd.DataFrame(rows).to_csv(case.path, sep=rng.choice(", \t"), header=False, index=False)
+    case.traits.add("long with no header")
+    case.answer("--no-header")
+    case.answer("--time-column", 1)
+    case.answer("--id-column", 2)
 
 
 def series_array(rng, names, readings, case):
