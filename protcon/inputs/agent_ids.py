@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -27,9 +27,12 @@ class AgentIds:
     def __init__(
         self, agents: Names, missing: float | None = None, ignore: Names = (), labels: Names = ()
     ):
-        self.agents, self.missing, self.wanted = tuple(agents), missing, set(agents)
+        self.agents = tuple(agents)
+        self.wanted = set(agents)
+        self.missing = missing
         self.everyone = tuple(sorted({*agents, *ignore}, key=natural_key))
-        self._spelt = {spelt(name): name for spelt in (canonical, str) for name in self.everyone}
+        self._spelt = {canonical(name): name for name in self.everyone}
+        self._spelt |= {name: name for name in self.everyone}
         self._spelt |= zip(map(canonical, labels), self.everyone, strict=False)
         # Letter case matters only between agents that differ in nothing else.
         uses = Counter(map(folded, self.everyone))
@@ -39,7 +42,8 @@ class AgentIds:
         """The agent that a cell names. Numeric exports write the id 7 as 7.0."""
         if cell in self._spelt:
             return self._spelt[cell]
-        spelling = canonical(cell) if (number := whole(cell)) is None else str(number)
+        number = whole(cell)
+        spelling = canonical(cell) if number is None else str(number)
         return self._spelt.get(spelling) or self._folded.get(folded(spelling))
 
     def found_in(self, cells: Iterable[str]) -> set[str]:
@@ -56,11 +60,27 @@ class AgentIds:
 
     def identify(self, cells: Names, place: Place, advice: str = "", once: bool = True) -> Names:
         """The agent that each cell names, or an error for an unknown or repeated one."""
-        names = [self.find(cell) or "" for cell in cells]
-        for n in (n for n, name in enumerate(names) if not name):
+        agent_of = {cell: self.find(cell) or "" for cell in set(cells)}
+        names = [agent_of[cell] for cell in cells]
+        if "" in names:
+            n = names.index("")
             fault = f"{quote(check_name(cells[n], place(n)))} is not an agent of the graph,"
             raise place(n).error(fault, f"which has {listing(self.agents)}. Correct it.", advice)
         return check_distinct(names, place, advice) if once else names
+
+    def advice_on_unknown(self, cells: Collection[str]) -> str:
+        """Empty unless some cells name no agent, and the others are enough for a run."""
+        found = self.found_in(cells)
+        are_enough = found >= self.wanted or (bool(found) and self.missing is not None)
+        if are_enough and not all(map(self.find, cells)):
+            return "Or leave other ids out with --skip-unknown."
+        return ""
+
+    def note_on_unknown(self, cells: Names, what: str) -> str:
+        """What --skip-unknown left out of the rows, or the like, that have these ids."""
+        unknown = [cell for cell in cells if not self.find(cell)]
+        shown = listing([quote(cell) for cell in dict.fromkeys(unknown)], 6)
+        return f"left out {counted(len(unknown), what)} of no agent of the graph: {shown}."
 
     def assemble(
         self, source: InputSource, given: Mapping[str, Floats], advice: str = ""
@@ -70,13 +90,20 @@ class AgentIds:
         if absent and (self.missing is None or len(absent) == len(self.agents)):
             fault = f"it has no value for {counted(len(absent), 'agent')}: {listing(absent)}."
             raise source.error(fault, "Add them.", advice)
-        usual = given[first := next(name for name in self.agents if name in given)]
-        check_size(source, len(self.agents), *usual.shape)
-        for name in (name for name in self.agents if given.get(name, usual).shape != usual.shape):
-            fault = f"agent {name} has {counted(given[name].size, 'coordinate')} and agent {first}"
-            raise source.error(fault, f"has {usual.size:,}. Give every agent the same number.")
-        filling = np.broadcast_to(self.missing or 0.0, usual.shape)
+        present = {name: given[name] for name in self.agents if name in given}
+        shape = next(iter(present.values())).shape
+        check_size(source, len(self.agents), *shape)
+        _require_one_shape(source, present)
+        filling = np.broadcast_to(self.missing or 0.0, shape)
         return np.array([given.get(name, filling) for name in self.agents], np.float64)
+
+
+def _require_one_shape(source: InputSource, given: Mapping[str, Floats]) -> None:
+    first, usual = next(iter(given.items()))
+    for name, value in given.items():
+        if value.shape != usual.shape:
+            fault = f"agent {name} has {counted(value.size, 'coordinate')} and agent {first}"
+            raise source.error(fault, f"has {usual.size:,}. Give every agent the same number.")
 
 
 def canonical(text: str) -> str:
@@ -92,8 +119,9 @@ def folded(name: str) -> str:
 def plain_ids(cells: Iterable[str]) -> dict[str, str]:
     """Each cell's id: 7 for 7.0, if all are whole numbers. Ids of digits alone, like 007, stay."""
     numbers = {cell: whole(cell) for cell in set(cells)}
-    numbered = None not in numbers.values()
-    return {c: str(n) if numbered and not c.isdigit() else canonical(c) for c, n in numbers.items()}
+    if None in numbers.values():
+        return {cell: canonical(cell) for cell in numbers}
+    return {cell: canonical(cell) if cell.isdigit() else str(n) for cell, n in numbers.items()}
 
 
 def check_name(name: str, where: InputSource) -> str:
@@ -107,9 +135,12 @@ def check_name(name: str, where: InputSource) -> str:
 
 
 def check_distinct(names: list[str], place: Place, advice: str) -> list[str]:
+    """Refuses the first id that stands twice."""
     seen: dict[str, int] = {}
-    for n in (n for n, name in enumerate(names) if seen.setdefault(name, n) != n):
-        first = place(seen[names[n]]).name
-        also = "" if first == place(n).name else f" (first at {first.rpartition(', ')[2]})"
-        raise place(n).error(f"agent {names[n]} stands twice{also}. Keep one.", advice)
+    for n, name in enumerate(names):
+        if name in seen:
+            first = place(seen[name]).name
+            also = "" if first == place(n).name else f" (first at {first.rpartition(', ')[2]})"
+            raise place(n).error(f"agent {name} stands twice{also}. Keep one.", advice)
+        seen[name] = n
     return names

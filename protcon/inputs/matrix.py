@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from protcon.inputs.arrays import as_floats
 from protcon.inputs.formats.market import MARKET_BANNER, parse_market
-from protcon.inputs.numerals import check_numbers
+from protcon.inputs.numerals import check_numbers, is_word
 from protcon.inputs.sizes import check_square
-from protcon.inputs.source import Hints, InputSource
-from protcon.inputs.squares import find_square
+from protcon.inputs.source import Hints, InputSource, quote
+from protcon.inputs.squares import Square, find_square
 from protcon.inputs.tables import find_table, opened
-from protcon.inputs.values import as_floats
 from protcon_core.arrays import Floats
 from protcon_core.limits import MAX_AGENTS
 
@@ -49,7 +49,20 @@ def _entries(source: InputSource, content: Any) -> tuple[Any, list[str]]:
     square = find_square(table)
     if not square:
         return table.numbers(range(table.width)), []
+    if square.table.header and not square.names:
+        _refuse_misplaced_titles(square)
     return square.table.numbers(square.columns), square.names or []
+
+
+def _refuse_misplaced_titles(square: Square) -> None:
+    """If top and side differ, columns are read in order, which a title out of place disproves."""
+    side = square.table.column(0)
+    rows = {name for name in side if is_word(name)}
+    for name, column in zip(side, square.columns, strict=True):
+        title = square.table.titles[column]
+        if title in rows and title != name:
+            fault = f"its top and its side differ, and {quote(title)} has another place in each."
+            raise square.table.error(fault, "Give rows and columns the same labels.")
 
 
 def _rescaled(matrix: Floats) -> Floats:

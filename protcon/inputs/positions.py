@@ -7,9 +7,21 @@ import numpy as np
 
 from protcon.inputs.agent_ids import check_distinct, check_name, plain_ids
 from protcon.inputs.cells import table_of
-from protcon.inputs.numerals import is_counter, is_fraction, whole
-from protcon.inputs.source import Hints
-from protcon.inputs.table import LABELS, Role, Table, key, role_of_title
+from protcon.inputs.columns import key
+from protcon.inputs.gaps import warn_of_likely_codes
+from protcon.inputs.position_ids import find_position_ids
+from protcon.inputs.readings import (
+    blank_note,
+    blank_rows,
+    reading_columns,
+    refuse_gap_codes,
+    rows_besides,
+    shown_gap,
+)
+from protcon.inputs.roles import Role
+from protcon.inputs.selection import advice_on_repeats, select_rows
+from protcon.inputs.source import Hints, quote
+from protcon.inputs.table import Places, Table
 from protcon.inputs.tables import as_table, opened, uncollected
 from protcon_core.arrays import Floats
 from protcon_core.graph import natural_key
@@ -17,7 +29,9 @@ from protcon_core.limits import MAX_SIMULATED_AGENTS
 from protcon_core.words import counted
 
 EARTH = 6_371_008.8  # The mean radius, in metres.
-_WAY = r"(?:utm_)?(?:(east|north)(ing)?|[zh]|up|down|height|depth|alt|altitude|elev\w*)(_k?m)?$"
+_DIRECTION = re.compile(
+    r"(?:utm_)?(?:(east|north)(ing)?|[zh]|up|down|height|depth|alt|altitude|elev\w*)(_k?m)?"
+)
 
 
 @uncollected()
@@ -26,78 +40,123 @@ def read_positions(
 ) -> tuple[tuple[str, ...], Floats]:
     """The ids in natural order, and a point for each: on the `globe`, in metres from its centre."""
     table = as_table(*opened(given, "positions", hints, notes))
-    turned = hints.layout == "columns" and len(table.body) <= 3 and not table.header
-    if turned := turned and (table.width > 4 or not beside_values):
+    is_turned = _has_one_column_an_agent(table, beside_values)
+    if is_turned:
         table = table_of(table, map(table.column, range(table.width)))
-    if table.has_numbered_top(over_decimals=not hints.header):
-        table = table.ask_header("a header or a position")
-    table.limit(size := len(table.body), MAX_SIMULATED_AGENTS, "agents")
-    if beside_values:  # The columns chosen are those of the values, which this table may lack.
-        here = hints.id_column in table.titles
-        table = table.told(id_column=hints.id_column if here else None, columns=None)
-    axes = _axes(table, globe)
-    ids = table.chosen("--id-column") or _id_column(table, axes)
-    plain = plain_ids(cells := table.column(ids[0]) if ids else [*map(str, range(size))])
-    checked = [check_name(plain[cell], table.row(n)) for n, cell in enumerate(cells)]
-    names = check_distinct(checked, table.row, "Or choose other ids with --id-column.")
-    if not 1 <= len(axes := axes or table.coordinates(ids)) <= 3:
-        fault = f"it has {counted(len(axes), 'coordinate')} a row, and a position has 1 to 3."
-        raise table.error(fault, "Title them x and y, or use --columns or --layout columns.")
-    points = table.numbers(axes, lambda row, _: f"agent {names[row]}")
-    how = f"one {'column' if turned else 'row'} an agent" + ("" if ids else ", numbered from 0")
+    table = _with_own_options(table, beside_values)
+    axes = _titled_axes(table, globe)
+    ids = table.chosen("--id-column") or find_position_ids(table, axes)
+    axes = axes or reading_columns(table, ids)
+    table, names = _agents_rows(table, ids, axes)
+    points = _points(table, axes, names)
+    how = f"one {'column' if is_turned else 'row'} an agent" + ("" if ids else ", numbered from 0")
     table.describe(how, {"ids": ids, "latitude, longitude" if globe else "coordinates": axes})
+    if not beside_values:
+        warn_of_likely_codes(table, points)
     if globe:
-        for n in np.flatnonzero((abs(points) > (90, 360)).any(axis=1)).tolist():
-            fault = f"{points[n, 0]:g}, {points[n, 1]:g} is not a latitude and a longitude."
-            raise table.row(n).error(fault, "Give degrees, or choose with --columns LAT,LON.")
-        lat, lon = np.radians(points).T
-        points = EARTH * np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+        points = _on_the_globe(table, points)
     elif table.roles[axes[0]] in (Role.LATITUDE, Role.LONGITUDE):
         table.note("--radius is in degrees, taken as flat. For metres, write as in 250m.")
     order = sorted(range(len(names)), key=lambda n: natural_key(names[n]))
     return tuple(names[n] for n in order), points[order]
 
 
-def _axes(table: Table, globe: bool) -> list[int]:
-    """The columns named, or titled x, y and z, latitude and longitude, or east, north and up."""
-    degrees = table.having(Role.LATITUDE)[:1] + table.having(Role.LONGITUDE)[:1]
-    xyz = {n: re.findall("[xyz]", key(table.titles[n]))[0] for n in table.having(Role.COORDINATE)}
-    flat = "".join(sorted(xyz.values())) in ("xy", "xyz") and not globe
-    ways = {m[1]: n for n in table.coordinates([]) if (m := re.match(_WAY, key(table.titles[n])))}
-    compass = [*ways.values()] if ways.keys() >= {"east", "north"} and not globe else []
-    found = sorted(xyz, key=xyz.__getitem__) if flat else degrees if degrees[1:] else compass
-    if len(found := table.chosen("--columns") or found) != 2 and globe:
+def _has_one_column_an_agent(table: Table, beside_values: bool) -> bool:
+    """--layout columns may be meant for the values, so a table that fits as it is stays so."""
+    if table.hints.layout != "columns" or table.header or len(table.body) > 3:
+        return False
+    return table.width > 4 or not beside_values
+
+
+def _with_own_options(table: Table, beside_values: bool) -> Table:
+    """Beside values, --columns and --gap are theirs, and so is an --id-column that is not here."""
+    hints = table.hints
+    if table.has_numbered_top(over_decimals=not hints.header):
+        table = table.ask_header("a header or a position")
+    table.limit(len(table.body), MAX_SIMULATED_AGENTS, "agents")
+    hints.take_up("skip_blank")
+    if beside_values:
+        id_column = hints.id_column if hints.id_column in table.titles else None
+        table = table.told(id_column=id_column, columns=None, gap=None)
+    else:
+        hints.take_up("gap")
+    return select_rows(table, by_number=not beside_values)
+
+
+def _titled_axes(table: Table, globe: bool) -> list[int]:
+    """The columns that --columns names, or else those of the first set of titles that is there."""
+    degrees = _latitude_and_longitude(table)
+    titled = degrees if globe else _x_y_z(table) or degrees or _east_and_north(table)
+    axes = table.chosen("--columns") or titled
+    if globe and len(axes) != 2:
         advice = "Title them lat and lon, or give --columns LAT,LON. For flat ones, drop the unit."
         raise table.error("a radius in metres needs latitude and longitude.", advice)
-    return degrees if sorted(found) == sorted(degrees) else found
+    return degrees if sorted(axes) == sorted(degrees) else axes
 
 
-def _id_column(table: Table, axes: list[int]) -> list[int]:
-    """With no graph to go by: names, or else whole numbers that could be nothing but ids."""
-    size, width, roles, told = len(table.body), table.width, table.roles, table.hints.ids
-    others = [n for n in range(min(width, LABELS)) if n not in axes and width > 1]
-    index = [n for n in others if roles[n] is Role.INDEX][:1]
-    words = [n for n in others if table.holds_words(n) and roles[n] is not Role.TIME]
-    first = [n for n in others if n == len(index) and role_of_title(table.titles[n]) is Role.ID]
-    if named := first + table.having(Role.ID) + [n for n in words if not (n and table.repeats(n))]:
-        return [min(named, key=table.repeats)]
-    for n in (n for n in others if told is not False and roles[n] is Role.VALUE and n not in words):
-        if any(map(is_fraction, cells := table.column(n))) or table.is_unix_time(n):
-            continue
-        numbers = sorted({number for number in map(whole, cells) if number is not None})
-        counts_up = numbers in (list(range(size)), list(range(1, size + 1)))
-        # The rows may be pandas' `index id x y` as well as `id x y z`.
-        indexed = n == 0 and width == 4 and not table.header and is_counter(cells, [0])
-        indexed = indexed and all(map(str.isdigit, table.column(1))) and not table.repeats(1)
-        if indexed and all("." in cell for cell in table.column(2)):
-            raise table.either("--id-column", [0], [1])
-        if n == 0 and (told or axes or width > 3 or (counts_up and width == 3)):
-            return [n]
-        # `id x` is rare beside `x y`, but `id x y` is as common as `x y z`.
-        leads = n == len(index) and width >= 3 + n and 5 * len(numbers) >= 4 * size - 4
-        serials = table.header and len(numbers) == size and numbers[0] >= 1000 and width > 2
-        if leads or serials or (counts_up and (n == 0 or (size > 3 and width > 2))):
-            if told or (index and [*map(whole, cells)] == [*map(whole, table.column(index[0]))]):
-                return [n]
-            raise table.either("--id-column", [n], advice="--ids or --no-ids")
-    return index
+def _x_y_z(table: Table) -> list[int]:
+    """One column each for x and y, and perhaps z."""
+    letters = {
+        n: re.findall("[xyz]", key(table.titles[n]))[0] for n in table.having(Role.COORDINATE)
+    }
+    is_complete = "".join(sorted(letters.values())) in ("xy", "xyz")
+    return sorted(letters, key=letters.__getitem__) if is_complete else []
+
+
+def _latitude_and_longitude(table: Table) -> list[int]:
+    found = table.having(Role.LATITUDE)[:1] + table.having(Role.LONGITUDE)[:1]
+    return found if len(found) == 2 else []
+
+
+def _east_and_north(table: Table) -> list[int]:
+    """With a height, if there is one."""
+    found: dict[str, int] = {}
+    for n in reading_columns(table, []):
+        direction = _DIRECTION.fullmatch(key(table.titles[n]))
+        if direction:
+            found[direction[1] or "height"] = n
+    return list(found.values()) if {"east", "north"} <= found.keys() else []
+
+
+def _agents_rows(table: Table, ids: Places, axes: Places) -> tuple[Table, list[str]]:
+    """The rows that are read, and their ids. Without ids, a blank row still uses up its number."""
+    cells = table.column(ids[0]) if ids else [str(n) for n in range(len(table.body))]
+    blank = blank_rows(table, axes)
+    if blank and not table.hints.skip_blank:
+        place = table.row(blank[0]).at(f"agent {quote(cells[blank[0]])[1:-1]}")
+        advice = "Write one, or leave such rows out with --skip-blank."
+        raise place.error(f"{shown_gap(table, blank[0], axes[0])}.", advice)
+    if blank:
+        table.note(blank_note(table, blank))
+        kept = rows_besides(table, blank)
+        table = table.only(kept)
+        cells = [cells[n] for n in kept]
+    return table, _checked_names(table, cells, ids)
+
+
+def _checked_names(table: Table, cells: list[str], ids: Places) -> list[str]:
+    plain = plain_ids(cells)
+    names = [check_name(plain[cell], table.row(n)) for n, cell in enumerate(cells)]
+    advice = "Or choose other ids with --id-column."
+    if len(set(names)) < len(names):
+        advice = f"{advice} {advice_on_repeats(table, names, names, ids)}".strip()
+    return check_distinct(names, table.row, advice)
+
+
+def _points(table: Table, axes: Places, names: list[str]) -> Floats:
+    if not 1 <= len(axes) <= 3:
+        fault = f"it has {counted(len(axes), 'coordinate')} a row, and a position has 1 to 3."
+        raise table.error(fault, "Title them x and y, or use --columns or --layout columns.")
+    refuse_gap_codes(table, axes)
+    return table.numbers(axes, lambda row, _: f"agent {names[row]}")
+
+
+def _on_the_globe(table: Table, degrees: Floats) -> Floats:
+    faulty = np.flatnonzero((abs(degrees) > (90, 360)).any(axis=1))
+    if faulty.size:
+        n = int(faulty[0])
+        fault = f"{degrees[n, 0]:g}, {degrees[n, 1]:g} is not a latitude and a longitude."
+        raise table.row(n).error(fault, "Give degrees, or choose with --columns LAT,LON.")
+    lat, lon = np.radians(degrees).T
+    unit: Floats = np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+    return EARTH * unit

@@ -1,6 +1,7 @@
 """What `--where` and `--gap` mean for one cell, in a file and in a stream alike."""
 
 from decimal import Decimal, InvalidOperation
+from functools import lru_cache
 
 from protcon.inputs.numerals import is_number
 from protcon.inputs.source import Hints
@@ -29,7 +30,16 @@ def cell_equals(cell: str, wanted: str) -> bool:
 
 def is_gap_code(cell: str, hints: Hints) -> bool:
     """Whether `--gap` names this cell: a number by its value, and a word in any letter case."""
-    return any(cell_equals(cell.casefold(), code.casefold()) for code in hints.gap or ())
+    if not hints.gap:
+        return False
+    words, numbers = _codes(hints.gap)
+    return cell.casefold() in words or (bool(numbers) and _exact_number(cell) in numbers)
+
+
+@lru_cache(maxsize=8)
+def _codes(given: tuple[str, ...]) -> tuple[frozenset[str], frozenset[Decimal]]:
+    numbers = [number for number in map(_exact_number, given) if number is not None]
+    return frozenset(map(str.casefold, given)), frozenset(numbers)
 
 
 def _exact_number(text: str) -> Decimal | None:

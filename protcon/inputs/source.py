@@ -47,6 +47,10 @@ class InputSource:
     def note(self, text: str) -> None:
         self.notes.append(f"{self.name}: {text}")
 
+    def warn(self, text: str) -> None:
+        """A note on something that was read as it stands, but is probably not what was meant."""
+        self.notes.append(f"warning: {self.name}: {text}")
+
     def error(self, *sentences: str) -> InputError:
         return InputError(f"{self.name}: {' '.join(filter(None, sentences))}")
 

@@ -1,16 +1,25 @@
-"""The one table that every file becomes. Each column has a role, from its title and its cells."""
+"""The one table that every file becomes: a header, rows of cells, and a role for each column."""
 
 import re
+import shlex
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from enum import Enum
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from protcon.inputs import numerals
 from protcon.inputs.agent_ids import AgentIds
-from protcon.inputs.numerals import NO_READING, is_counter, is_fraction, is_number, is_time, is_word
+from protcon.inputs.columns import column_names, key, pick_columns
+from protcon.inputs.gaps import coded_gaps, is_gap
+from protcon.inputs.numerals import NO_READING, is_counter, is_number, is_word
+from protcon.inputs.roles import (
+    Role,
+    is_bookkeeping_title,
+    role_of_column,
+    titled_ends,
+)
+from protcon.inputs.row_filter import is_gap_code
 from protcon.inputs.source import InputSource, quote
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, listing
@@ -24,36 +33,7 @@ NOBODY = AgentIds(())
 Places = Sequence[int]
 Owner = Callable[[int, int], str]
 """Whose the number in a row and a column is, for errors."""
-CALENDAR = ("year", "month", "week", "date", "day", "hour", "minute", "second")
-_ONLY_ID = re.compile(r"(.*_)?id|name|label")
-"""Unlike `sensor` or `bus`, these titles never stand above readings."""
-_IDS = "id|agent|node|name|label|index|vertex|sensor|mote|robot|bus|host|station"
-_TIMES = "time_?(stamp|step)?|date_?time|epoch|ts|t|step|tick|round|" + "|".join(CALENDAR)
-
-
-class Role(Enum):
-    """Each has a name for messages, and the titles that suggest it."""
-
-    INDEX = "row index", r"index|unnamed_0|level_0|row|rownames?"
-    TIME = "time", rf"((unix|utc|local)_?)?({_TIMES})(_(utc|m?s|sec|index|no|of_\w+))?"
-    ID = "id", rf"(?![xyz]_)(.*_)?({_IDS})s?|({_IDS})_?(id|no|number)"
-    WEIGHT = "weight", r"weights?|w|kappa"
-    LATITUDE = "latitude", r"(.*_)?lat(itude)?(_(deg|degrees?|dd|wgs_?84))?"
-    LONGITUDE = "longitude", r"(.*_)?(lon|long|lng|longitude)(_(deg|degrees?|dd|wgs_?84))?"
-    COORDINATE = "coordinate", r"((p|pos|position|coord)_?)?[xyz](_.*)?"
-    END = "end of a link", None
-    VALUE = "number", None
-    TEXT = "text", None
-    EMPTY = "empty", None
-
-
-_PATTERN = re.compile("|".join(f"(?P<{r.name}>{r.value[1]})" for r in Role if r.value[1]))
-_THING = "(?:node|bus|agent|vertex|station|sensor)?(?:id|name|number|no)?"
-_SIDES = "source|src,target|tgt|dst|dest|destination from,to sender,receiver|listener|recipient"
-_SIDES += " origin,dest|destination start,end f(?=bus),t(?=bus) u,v i,j"
-_ENDS = [[re.compile(f"{_THING}(?:{s}){_THING}") for s in p.split(",")] for p in _SIDES.split()]
-_NUMBERED = re.compile(r"((?:node|bus|agent|vertex|id|user|person)(?:id)?)([01a])((?:id)?)")
-_QUANTITY = re.compile(r"[-+−(€$£<>~]?\s?\d[\d.,]*\s?[^\d\s]{0,5}")
+_UNIX_TIME = re.compile(r"(1\d|2[01])\d{8}(\d{3}){0,3}([.,]\d+)?")
 
 
 class Row(NamedTuple):
@@ -74,28 +54,52 @@ class Table(InputSource):
     """Every row is like `4,5`: two whole numbers as split here, or one with a decimal comma."""
     unordered: bool = False
     """The columns are the fields of JSON objects, whose order means nothing."""
+    named_times: Places = ()
+    """The columns that --time-column names."""
+    filters: Places = ()
+    """The columns by which --where chose the rows."""
+
+    # The columns.
 
     @cached_property
     def width(self) -> int:
+        """That of most rows, or of the header if it is wider."""
         widths = Counter(len(row.cells) for row in self.body[-1000:])
         usual = max(widths, key=lambda width: (widths[width], width))
         return max(usual, len(self.header.cells) if self.header else 0)
 
     @cached_property
     def titles(self) -> list[str]:
-        return ((self.header.cells if self.header else []) + [""] * self.width)[: self.width]
+        """One for each column. It is empty if the column has none."""
+        given = self.header.cells if self.header else []
+        return (given + [""] * self.width)[: self.width]
 
     @cached_property
     def roles(self) -> list[Role]:
-        step, last = len(self.body) * min(self.width, 1000) // 5000 + 1, self.body[-1].cells
-        ends, roles = titled_ends(self.titles) or (), [Role.VALUE] * self.width
-        for n, title in enumerate(self.titles if self.header else self.titles[:LABELS]):
-            if not LABELS <= n < len(last) or not is_number(last[n]) or is_word(title):
-                cells = [cell for cell in self.column(n, step) if not NO_READING.fullmatch(cell)]
-                corner = n == 0 and self.header and self.width > 1 and not key(title)
-                cells = cells or [cell for cell in self.column(n) if cell]
-                roles[n] = _role_of_column("index" if corner else title, cells, n in ends)
+        roles = [Role.VALUE] * self.width
+        ends = titled_ends(self.titles) or ()
+        for n in range(self.width if self.header else min(self.width, LABELS)):
+            if not self._is_far_column_of_numbers(n):
+                title = "index" if self._is_untitled_corner(n) else self.titles[n]
+                roles[n] = role_of_column(title, self._telling_cells(n), is_end=n in ends)
+        for n in self.named_times:
+            roles[n] = Role.TIME
         return roles
+
+    def _is_far_column_of_numbers(self, n: int) -> bool:
+        """A table may have a million columns, so most of them get only a glance."""
+        last = self.body[-1].cells
+        return LABELS <= n < len(last) and is_number(last[n]) and not is_word(self.titles[n])
+
+    def _is_untitled_corner(self, n: int) -> bool:
+        """pandas and R write no title above their row index."""
+        return n == 0 and self.header is not None and self.width > 1 and not key(self.titles[0])
+
+    def _telling_cells(self, n: int) -> list[str]:
+        """A sample of a column without its gaps. If that is empty, all that the column holds."""
+        step = len(self.body) * min(self.width, 1000) // 5000 + 1
+        sample = [cell for cell in self.column(n, step) if not is_gap(cell, self.hints)]
+        return sample or [cell for cell in self.column(n) if cell]
 
     def having(self, *roles: Role) -> list[int]:
         return [n for n, role in enumerate(self.roles) if role in roles]
@@ -103,14 +107,25 @@ class Table(InputSource):
     def column(self, n: int, step: int = 1) -> list[str]:
         return [row.cells[n] if n < len(row.cells) else "" for row in self.body[::step]]
 
+    def sample(self, n: int) -> list[str]:
+        """Up to a thousand cells of a column, evenly spread."""
+        return self.column(n, len(self.body) // 1000 + 1)
+
     def holds_words(self, n: int) -> bool:
-        cells = [cell for cell in self.column(n, len(self.body) // 1000 + 1) if cell]
+        """Whether most cells of a column are no numbers."""
+        cells = [cell for cell in self.sample(n) if cell and not is_gap_code(cell, self.hints)]
         return 2 * sum(not is_number(cell) for cell in cells) > len(cells)
 
     def is_unix_time(self, n: int) -> bool:
         """Seconds, or their thousandths to billionths, of the years 2001 to 2039."""
-        cells = self.column(n, len(self.body) // 1000 + 1)
-        return all(re.fullmatch(r"(1\d|2[01])\d{8}(\d{3}){0,3}([.,]\d+)?", cell) for cell in cells)
+        return all(map(_UNIX_TIME.fullmatch, self.sample(n)))
+
+    def is_bookkeeping(self, n: int) -> bool:
+        """Whole numbers under a title such as `seq`, `table` or `flag`."""
+        if not is_bookkeeping_title(self.titles[n]):
+            return False
+        cells = [cell for cell in self.sample(n) if not NO_READING.fullmatch(cell)]
+        return None not in map(numerals.whole, cells)
 
     def counts_rows(self, n: int) -> bool:
         return len(self.body) > 2 and is_counter(self.column(n))
@@ -118,8 +133,17 @@ class Table(InputSource):
     def repeats(self, n: int) -> bool:
         return len(set(self.column(n))) < len(self.body)
 
-    def row(self, n: int) -> InputSource:
-        return self.at(f"{'line' if self.separator else 'row'} {self.body[n].line}")
+    def chosen(self, option: str) -> list[int]:
+        """The columns that an option such as --columns names. Empty if it is not given."""
+        given = getattr(self.hints, option.removeprefix("--").replace("-", "_"))
+        if not isinstance(given, str):
+            return pick_columns(given or (), self.titles, option, self)
+        found = pick_columns([given], self.titles, option, self)
+        if len(found) > 1:
+            raise self.error(f"{option} names {len(found)} columns. Name one.")
+        return found
+
+    # Other readings of the same cells.
 
     def only(self, rows: Places) -> "Table":
         return replace(self, body=[self.body[n] for n in rows])
@@ -140,67 +164,58 @@ class Table(InputSource):
 
     def has_numbered_top(self, *, over_decimals: bool = False) -> bool:
         """Whether the first row is 0, 1, 2, as pandas titles columns that have no names."""
-        first, below = self.body[0].cells, (self.column(n)[1:] for n in range(min(self.width, 9)))
-        numbered = not self.header and len(self.body) > 1 and first[0] == "0" and is_counter(first)
-        return numbered and (not over_decimals or any(all("." in c for c in b) for b in below))
+        first = self.body[0].cells
+        if self.header or len(self.body) < 2 or first[0] != "0" or not is_counter(first):
+            return False
+        if not over_decimals:
+            return True
+        below = (self.column(n)[1:] for n in range(min(self.width, 9)))
+        return any(all("." in cell for cell in cells) for cells in below)
+
+    # The numbers.
 
     def numbers(self, used: Places, owner: Owner | None = None, gaps: bool = False) -> Floats:
-        def place(row: int, n: int) -> InputSource:
-            return self.row(row).at(owner(row, n) if owner else f"column {n + 1}")
+        """The columns `used`, one row a row. With `gaps` a gap is NaN; otherwise it is refused."""
 
-        width, needed, cells = self.width, (max(used) + 1) * (self.separator == SPACE), list[str]()
-        for n, (_, given) in enumerate(self.body):
-            if not needed <= (size := len(given)) <= width:
-                fault = f"the row has {counted(size, 'cell')} where the table has {width}."
-                raise place(n, min(size, width - 1)).error(fault, "Give every row as many.")
-            cells += map((given + [""] * (width - size)).__getitem__, used)
-        absent = [n for n, cell in enumerate(cells) if NO_READING.fullmatch(cell)] if gaps else []
+        def place(row: int, column: int) -> InputSource:
+            return self.row(row).at(owner(row, column) if owner else f"column {column + 1}")
+
+        def place_of_cell(n: int) -> InputSource:
+            return place(n // len(used), used[n % len(used)])
+
+        cells = self._cells(used, place)
+        absent = [n for n, cell in enumerate(cells) if is_gap(cell, self.hints)] if gaps else []
         for n in absent:
             cells[n] = "0"
         # Files with semicolons come from places where 1.234 is over a thousand.
-        unsure, mark, d = ",." if self.separator == ";" else ",", self.hints.decimal, len(used)
-        numbers = numerals.parse_numbers(cells, mark, lambda n: place(n // d, used[n % d]), unsure)
-        numbers[absent] = float("nan")
-        return numbers.reshape(-1, d)
+        unsure = ",." if self.separator == ";" else ","
+        numbers = numerals.parse_numbers(cells, self.hints.decimal, place_of_cell, unsure)
+        if gaps:
+            numbers[coded_gaps(numbers, self.hints)] = float("nan")
+            numbers[absent] = float("nan")
+        return numbers.reshape(-1, len(used))
 
-    def chosen(self, option: str) -> list[int]:
-        """The columns that an option names: by their titles or else, all alike, by number."""
-        given = getattr(self.hints, option[2:].replace("-", "_"))
-        wanted, titled = [given] if isinstance(given, str) else given or [], dict[str, int]()
-        for spelt in (key, str) if wanted else ():
-            titles = [spelt(title) or None for title in self.titles]
-            titled |= {w: titles.index(spelt(w)) for w in wanted if titles.count(spelt(w)) == 1}
-        numbered = {w: n - 1 for w in wanted if 1 <= (n := numerals.whole(w) or 0) <= self.width}
-        found = titled if titled.keys() >= {*wanted} else titled | numbered
-        for name in (name for name in wanted if name not in found):
-            fault = f"{option} names {quote(name)}, but it has {counted(self.width, 'column')}:"
-            raise self.error(fault, f"{self.names(range(self.width))}. Give a title or a number.")
-        if len({*found.values()}) < len(wanted):
-            raise self.error(f"{option} names one column twice. Name it once.")
-        return [found[name] for name in wanted]
+    def _cells(self, used: Places, place: Callable[[int, int], InputSource]) -> list[str]:
+        """Row after row. Between spaces no cell is empty, so a short row has lost its places."""
+        width = self.width
+        least = max(used) + 1 if self.separator == SPACE else 0
+        cells: list[str] = []
+        for n, (_, given) in enumerate(self.body):
+            size = len(given)
+            if not least <= size <= width:
+                fault = f"the row has {counted(size, 'cell')} where the table has {width}."
+                raise place(n, min(size, width - 1)).error(fault, "Give every row as many.")
+            padded = given + [""] * (width - size)
+            cells += map(padded.__getitem__, used)
+        return cells
 
-    def coordinates(self, taken: Places) -> list[int]:
-        """The columns that hold an agent's numbers, apart from those `taken` as ids or times."""
-        if not (others := [n for n in range(self.width) if n not in taken]):
-            raise self.error("it has no column of numbers. Add one.")
-        numeric = [n for n in others if self.roles[n] not in (Role.TEXT, Role.EMPTY)]
-        found = [n for n in numeric if not ((n < LABELS or self.header) and self._is_label(n))]
-        if taken and not self.header and found[:1] == [0] and self.counts_rows(0):
-            self.roles[found.pop(0)] = Role.INDEX
-        found = self.chosen("--columns") or found
-        return found or [n for n in numeric if not self.holds_words(n)] or numeric or others
+    # Notes and errors.
 
-    def _is_label(self, n: int) -> bool:
-        """A title such as `sensor` or `time` may also stand above readings: the cells decide."""
-        role, title = self.roles[n], key(self.titles[n])
-        if role is Role.TIME:
-            calendar = {"year", "month"}.intersection(map(key, self.titles[:LABELS]))
-            dated = re.search("stamp|date", title) or (calendar and title in CALENDAR)
-            fixed = title != "t" and len(set(self.column(n))) == 1 < len(self.body)
-            return bool(dated) or fixed or self.holds_words(n) or self.is_unix_time(n)
-        if role in (Role.ID, Role.END):
-            return bool(_ONLY_ID.fullmatch(title)) or self.holds_words(n)
-        return role is Role.INDEX or (not self.header and self.is_unix_time(n))
+    def row(self, n: int) -> InputSource:
+        return self.at(self.place_of_row(n))
+
+    def place_of_row(self, n: int) -> str:
+        return f"{'line' if self.separator else 'row'} {self.body[n].line}"
 
     def own_titles(self, used: Places) -> tuple[str, ...]:
         """None for pandas' 0, 1, 2, which tell nothing."""
@@ -208,62 +223,56 @@ class Table(InputSource):
         return () if all(title in ("", str(n)) for n, title in enumerate(titles)) else titles
 
     def names(self, used: Places) -> str:
-        if len(used) > 2 and not self.header and used[-1] - used[0] == len(used) - 1:
-            return f"columns {used[0] + 1} to {used[-1] + 1:,}"
-        return listing([quote(t) if (t := self.titles[n]) else f"column {n + 1}" for n in used], 6)
+        return column_names(self.titles, used)
+
+    def spelt(self, used: Places) -> list[str]:
+        """How a user can name these columns to an option: by title if all have a plain one."""
+        titles = [self.titles[n] for n in used]
+        are_plain = all(re.fullmatch(r"\w[\w.-]*", title) for title in titles)
+        if are_plain and all(self.titles.count(title) == 1 for title in titles):
+            return titles
+        numbers = [str(n + 1) for n in used]
+        if set(numbers) <= set(self.titles):  # They would be taken for those titles.
+            return [f"+{number}.0" for number in numbers]
+        return numbers
+
+    def columns_option(self, used: Places) -> str:
+        """The --columns that chooses these, with a range for a long run of them."""
+        if len(used) > 6 and used[-1] - used[0] == len(used) - 1:
+            return "--columns " + "-".join(self.spelt([used[0], used[-1]]))
+        return "--columns " + ",".join(self.spelt(used))
+
+    def where_option(self, n: int, value: str) -> str:
+        """The --where that keeps the rows with this value, as typed in a shell."""
+        return "--where " + shlex.quote(f"{self.spelt([n])[0]}={value}")
 
     def describe(self, how: str, uses: Mapping[str, Places]) -> None:
         """The one line that says which columns were used for what, and which were left out."""
         parts = [how, *(f"{use} in {self.names(found)}" for use, found in uses.items() if found)]
         rest = sorted(set(range(self.width)).difference(*uses.values()))
-        left = listing([f"{self.names([n])} ({self.roles[n].value[0]})" for n in rest], 6)
-        self.note("; ".join(parts) + (f"; left out {left}." if rest else "."))
+        if rest:
+            left_out = [f"{self.names([n])} ({self._kind_of(n)})" for n in rest]
+            parts.append(f"left out {listing(left_out, 6)}")
+        self.note("; ".join(parts) + ".")
+
+    def _kind_of(self, n: int) -> str:
+        """What the note calls a column that was left out."""
+        if n in self.filters:
+            return "--where"
+        if self.roles[n] is Role.VALUE and self.is_bookkeeping(n):
+            return "bookkeeping"
+        if n == 0 and not self.header and self.counts_rows(0):
+            return Role.INDEX.value
+        return self.roles[n].value
 
     def either(self, option: str, *readings: Places, advice: str = "") -> InputError:
         """The refusal of a table whose ids or ends may be in other columns, which shows both."""
-        what, shown, ways = "a link's ends" if option == "--ends" else "the ids", [], []
-        for used in readings:
-            cells = [quote(" ".join(self.column(n)[row] for n in used)) for row in (0, -1)]
-            shown.append(f"in {self.names(used)} ({cells[0]} … {cells[1]})")
-            titled = all(re.fullmatch(r"[\w.-]+", self.titles[n]) for n in used)
-            ways.append(option + "".join(f" {self.titles[n] if titled else n + 1}" for n in used))
-        return self.ask(f"{what} may be {', or '.join(shown)}", *ways, *filter(None, [advice]))
+        what = "a link's ends" if option == "--ends" else "the ids"
+        shown = ", or ".join(map(self._with_examples, readings))
+        ways = [" ".join([option, *self.spelt(used)]) for used in readings]
+        return self.ask(f"{what} may be {shown}", *ways, *filter(None, [advice]))
 
-
-def key(title: str) -> str:
-    """`Bus ID`, `bus-id` and `busId` are all `bus_id`."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", title[:200]).lower()
-    return re.sub(r"[\W_]+", "_", words).strip("_")
-
-
-def role_of_title(title: str) -> Role | None:
-    found = _PATTERN.fullmatch(key(title))
-    return Role[found.lastgroup] if found and found.lastgroup else None
-
-
-def _role_of_column(title: str, cells: Sequence[str], end: bool) -> Role:
-    role = Role.END if end else role_of_title(title)
-    # R fills an unused column with NA. With no title, those are readings that failed.
-    if not cells or (title and all(map(NO_READING.fullmatch, cells))):
-        return Role.ID if key(title) == "id" else Role.EMPTY
-    if role is Role.TIME or (role is not Role.ID and 2 * sum(map(is_time, cells)) > len(cells)):
-        return Role.TIME
-    if role in (Role.ID, Role.INDEX, Role.END):
-        readings = any(map(is_fraction, cells)) and not _ONLY_ID.fullmatch(key(title))
-        return Role.VALUE if readings else role
-    # `2 kg` is a number with a slip, to be refused: leaving it out would hide that.
-    words = (is_word(cell) and not _QUANTITY.fullmatch(cell) for cell in cells)
-    return Role.TEXT if not any(map(is_number, cells)) and any(words) else role or Role.VALUE
-
-
-def titled_ends(titles: Sequence[str]) -> tuple[int, int] | None:
-    """The sender's and the listener's column, as in `source` and `target`, or `bus0` and `bus1`."""
-    bare = [key(title).replace("_", "") for title in titles[:200]]
-    for pair in _ENDS:
-        a, b = ([n for n, title in enumerate(bare) if end.fullmatch(title)] for end in pair)
-        if a and b:
-            return a[0], b[0]
-    for n, found in enumerate(map(_NUMBERED.fullmatch, bare)):
-        if found and (other := found[1] + chr(ord(found[2]) + 1) + found[3]) in bare:
-            return n, bare.index(other)
-    return None
+    def _with_examples(self, used: Places) -> str:
+        first = quote(" ".join(self.column(n)[0] for n in used))
+        last = quote(" ".join(self.column(n)[-1] for n in used))
+        return f"in {self.names(used)} ({first} … {last})"

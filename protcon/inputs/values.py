@@ -2,162 +2,181 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from protcon.inputs.agent_ids import AgentIds
-from protcon.inputs.layout import find_layout
-from protcon.inputs.numerals import check_numbers, check_size
+from protcon.inputs.arrays import Titled, as_floats, names_numbered_columns
+from protcon.inputs.columns import key
+from protcon.inputs.fixed import rows_of_array, rows_of_table
+from protcon.inputs.gaps import coded_gaps, warn_of_likely_codes
+from protcon.inputs.numerals import check_numbers, check_size, is_word
+from protcon.inputs.readings import (
+    blank_note,
+    blank_rows,
+    reading_columns,
+    refuse_gap_codes,
+    rows_besides,
+)
+from protcon.inputs.roles import Role
+from protcon.inputs.selection import select_rows, with_header_naming
 from protcon.inputs.source import Hints, InputSource, quote
-from protcon.inputs.table import LABELS, Role, Table, key
+from protcon.inputs.table import NOBODY, Table
 from protcon.inputs.tables import as_table, find_table, opened, uncollected
 from protcon_core.arrays import Floats, Integers
 from protcon_core.blinding.grid import MAX_COUNT
-from protcon_core.errors import InputError, listing
-from protcon_core.graph import natural_key
 from protcon_core.words import counted
 
-Titled = tuple[Floats, tuple[str, ...]]
-_FILL, _SLIP = "Or fill them in with --missing V.", re.compile(r"(^|\s)-?\d+[.,]\d+(\s|$)")
-_COUNTS = ("count", "counts", "n", "samples", "n_samples", "num_samples", "patients", "size")
+_COUNT_TITLES = ("count", "counts", "n", "samples", "n_samples", "num_samples", "patients", "size")
+_DECIMAL_AMONG_WORDS = re.compile(r"(^|\s)-?\d+[.,]\d+(\s|$)")
+_STARTS_LIKE_A_NUMBER = re.compile(r"(^|\s)[-+(]?\d")
 
 
 @uncollected()
 def read_values(given: Any, agent_ids: AgentIds, hints: Hints, notes: list[str]) -> Titled:
     """One row an agent, from a file or from memory; and the coordinates' titles, if any."""
+    hints.take_up("gap")
+    hints.take_up("skip_blank")
     source, content = opened(given, "values", hints, notes)
-    labelled = source.stored or hasattr(content, "iloc")
-    if not (table := find_table(source, content, agent_ids) if labelled else None):
-        return _of_array(source, content, agent_ids, _FILL)
-    if not (source.stored or table.having(Role.ID, Role.INDEX) or agent_ids.found_in(table.titles)):
-        table = table.told(ids=bool(hints.ids), layout=hints.layout or "rows")
-    return _of_table(table, _FILL)
+    is_frame = hasattr(content, "iloc")
+    table = find_table(source, content, agent_ids) if source.stored or is_frame else None
+    if table is None:
+        values, titles = rows_of_array(source, content, agent_ids, are_values=True)
+    else:
+        values, titles = rows_of_table(_as_frame(table) if is_frame else table, are_values=True)
+    warn_of_likely_codes(source, values, own=agent_ids.missing)
+    return values, titles
 
 
+def _as_frame(table: Table) -> Table:
+    """In a DataFrame, numbers are ids only in the index or under an id's title."""
+    if table.having(Role.ID, Role.INDEX) or table.agent_ids.found_in(table.titles):
+        return table
+    return table.told(ids=bool(table.hints.ids), layout=table.hints.layout or "rows")
+
+
+@uncollected()
 def load_counts(given: Any, agent_ids: AgentIds, hints: Hints, notes: list[str]) -> Integers:
     """How many samples or the like stand behind each agent's value."""
-    own = replace(hints, layout=None, id_column=None, columns=None)
+    hints.take_up("skip_blank")
+    # These options speak of the values.
+    own = replace(hints, layout=None, id_column=None, columns=None, gap=None)
     source, content = opened(given, "counts", own, notes)
-    if table := find_table(source, content, agent_ids):
-        titled = tuple(t for t in table.titles if key(t) in _COUNTS and not agent_ids.find(t))
-        ids = hints.id_column if hints.id_column in table.titles else None
-        table = table.told(id_column=ids, columns=titled[:1])
-    counts, _ = _of_table(table, "") if table else _of_array(source, content, agent_ids, "")
-    if (dim := counts.shape[1]) > 1:
-        raise source.error(f"it has {dim} numbers an agent. Give one, or title its column count.")
-    for n in np.flatnonzero((counts < 1) | (counts > MAX_COUNT) | (counts % 1 != 0)):
-        advice = f"Give a positive whole number up to {MAX_COUNT:,}."
-        raise source.error(
-            f"agent {agent_ids.agents[n]} has the count {counts[n, 0]:.15g}.", advice
-        )
-    return counts[:, 0].astype(np.int64)
-
-
-def _of_table(table: Table, advice: str) -> Titled:
-    table, agents, ids, across, _ = layout = find_layout(table)
-    used = [] if across else table.coordinates(ids)
-    if table.unordered and not table.hints.columns:
-        used.sort(key=lambda n: natural_key(table.titles[n]))
-    # Beside a column an agent, times or a first column of words title the coordinates.
-    margin = table.having(Role.TIME, Role.TEXT, Role.ID) if across else []
-    labels = [n for n in margin if n not in across and (n == 0 or table.roles[n] is Role.TIME)][:6]
-    titles = tuple("-".join(cells) for cells in zip(*map(table.column, labels), strict=True))
-    given = {agents[n]: value for n, value in layout.numbers(used).items()}
-    table.describe(layout.how(), {"ids": ids, "values": across or used, "titles": labels})
-    return table.agent_ids.assemble(table, given, advice), titles or table.own_titles(used)
-
-
-def _of_array(source: InputSource, content: Any, agent_ids: AgentIds, advice: str) -> Titled:
-    """An array that was stored in a file may be transposed or hold ids. One in memory may not."""
-    hints, how = source.hints, "one row an agent"
-    if not isinstance(content, Mapping | list | tuple):
-        content = np.atleast_1d(as_floats(content, source))
-    elif source.stored and isinstance(content, list):
-        with suppress(InputError):  # Taken agent by agent below, the error names the one at fault.
-            content = as_floats(content, source)
-    if getattr(content, "ndim", 0) == 2 and (source.stored or hints.columns or hints.id_column):
-        check_size(source, min(content.size, 1))
-        fits = agent_ids.in_order(len(content)) or hints.ids or hints.id_column or hints.layout
-        if hints.layout == "columns" or (not fits and agent_ids.in_order(content.shape[1])):
-            content, how = content.T, "one column an agent"
-        if hints.columns or hints.id_column or _holds_ids(source, content, agent_ids):
-            table = as_table(source, content, agent_ids)
-            return _of_table(table.told(layout="rows", header=False), advice)
-    if isinstance(content, Mapping):
-        names, content = (
-            agent_ids.identify([*map(str, content)], lambda _: source),
-            content.values(),
-        )
-        how = "one value for each id"
-    elif names := agent_ids.in_order(len(content)) or ():
-        how += f", in the order {listing(names, 3)}"
+    table = find_table(source, content, agent_ids)
+    if table is None and hints.count_column and not isinstance(content, Mapping):
+        table = as_table(source, content, agent_ids).told(header=False)
+    if table is None:
+        source = replace(source, hints=replace(own, where=None))
+        counts, _ = rows_of_array(source, content, agent_ids, are_values=False)
     else:
-        fault = f"it has {counted(len(content), 'row')} and no ids, but the graph has"
-        raise source.error(fault, f"{counted(len(agent_ids.agents), 'agent')}. Give one row each.")
-    if source.stored:
-        source.note(f"{how}.")
-    pairs = (pair for pair in zip(names, content, strict=True) if pair[0] in agent_ids.wanted)
-    given = {name: as_floats(value, source.at(f"agent {name}")).ravel() for name, value in pairs}
-    values = agent_ids.assemble(source, given, advice)
-    check_numbers(values, lambda n: source.at(f"agent {agent_ids.agents[n // values.shape[1]]}"))
-    return values, ()
+        id_column = hints.id_column if hints.id_column in table.titles else None
+        table = _with_count_column(table.told(id_column=id_column))
+        counts, _ = rows_of_table(table, are_values=False)
+    return _checked_counts(source, counts, agent_ids)
 
 
-def _holds_ids(source: InputSource, array: Floats, agent_ids: AgentIds) -> bool:
-    """An array has no header to say that a column holds ids, so the user must."""
-    told, able = source.hints.ids, array.shape[1] > 1 and len(array) <= len(agent_ids.everyone)
-    for n, column in enumerate(array.T[:LABELS].tolist() if able and told is not False else ()):
-        if all(number.is_integer() for number in column):
-            found = len(agent_ids.found_in(cells := [str(int(number)) for number in column]))
-            if told and (n == 0 or found == len(cells)):
-                return True
-            if found >= max(3, len(cells) - (n == 0)):
-                raise source.ask(f"column {n + 1} may hold ids or values", "--ids", "--no-ids")
-    return False
+def _with_count_column(table: Table) -> Table:
+    """The column that --count-column names, or else the first with a title such as `count`."""
+    name = table.hints.count_column
+    if name is None:
+        titled = [title for title in table.titles if key(title) in _COUNT_TITLES]
+        others = [title for title in titled if not table.agent_ids.find(title)]
+        return table.told(columns=tuple(others[:1]))
+    table = with_header_naming(table, [name])
+    table.chosen("--count-column")  # If it names no column, the error must name this option.
+    table.hints.take_up("count_column")
+    return table.told(columns=(name,), layout="rows")
+
+
+def _checked_counts(source: InputSource, counts: Floats, agent_ids: AgentIds) -> Integers:
+    dim = counts.shape[1]
+    if dim > 1:
+        advice = "Give one, title its column count, or name it with --count-column."
+        raise source.error(f"it has {dim} numbers an agent.", advice)
+    faulty = np.flatnonzero((counts < 1) | (counts > MAX_COUNT) | (counts % 1 != 0))
+    if faulty.size:
+        n = faulty[0]
+        fault = f"agent {agent_ids.agents[n]} has the count {counts[n, 0]:.15g}."
+        raise source.error(fault, f"Give a positive whole number up to {MAX_COUNT:,}.")
+    return counts[:, 0].astype(np.int64)
 
 
 @uncollected()
 def read_value(path: Any, hints: Hints, notes: list[str]) -> Floats:
     """One agent's value: a row, a column, a JSON number or list, or an array."""
+    hints.take_up("gap")
     source, content = opened(path, "value", hints, notes)
     if isinstance(content, dict):
         raise source.error("it holds a JSON object. Give this agent's number or list alone.")
-    if table := find_table(source, content, AgentIds(())):
-        slip = table.width == 1 and re.search(r"(^|\s)[-+(]?\d", table.titles[0])
-        if table.header and slip and not hints.header:
-            fault = "this may be a header or a mistyped number. Correct it, or use --header."
-            raise source.at(f"line {table.header.line}").error(fault)
-        labelled = table.width > 1 and table.roles[0] in (Role.ID, Role.INDEX)
-        ids = table.chosen("--id-column") or [0] * labelled
-        used = list(range(table.width))
-        if table.header or hints.columns or ids:  # A gap or `about 2.5` is a failed reading.
-            slips = [n for n in table.having(Role.TEXT) if _SLIP.search(table.column(n)[0])]
-            used = table.coordinates(ids) + (table.having(Role.EMPTY) + slips) * (not hints.columns)
-        content = table.numbers(used)
-        table.describe("this agent's value", {"numbers": used})
-    value = as_floats(content, source)
+    table = find_table(source, content, AgentIds(())) or _array_as_table(source, content)
+    value = _numbers_of_one_agent(table) if table else as_floats(content, source)
     if sum(length > 1 for length in value.shape) > 1:
         fault = f"it has {counted(len(value), 'row')} of {counted(value[0].size, 'number')}."
         raise source.error(fault, "Give this agent's value alone, as one row or one column.")
     check_size(source, value.size)
     check_numbers(value, lambda n: source.at(f"coordinate {n + 1}"))
+    coded = value[coded_gaps(value, hints)]
+    if coded.size:
+        fault = f"{coded[0]:g} stands for a missing reading, as --gap says."
+        raise source.error(fault, "Write a number.")
     return value.reshape(-1)
 
 
-def as_floats(value: Any, where: InputSource) -> Floats:
-    """Real numbers in any shape. An object's fields are taken in the order of their names."""
-    if isinstance(value, Mapping):
-        value = [value[key] for key in sorted(value, key=lambda key: natural_key(str(key)))]
-    if hasattr(value, "toarray"):
-        check_size(where, *value.shape)
-        value = value.toarray()
-    with suppress(ValueError, TypeError, OverflowError, RuntimeError), np.errstate(over="ignore"):
-        array = np.asanyarray(value)
-        text = array.dtype.kind == "O" and any(isinstance(item, str | bytes) for item in array.flat)
-        if array.dtype.kind in "biufO" and not text:
-            return np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
-    fault = f"{quote(str(value))} is not a number or an even array of real numbers."
-    raise where.error(fault, "Give plain numbers, without quotes.")
+def _array_as_table(source: InputSource, content: Any) -> Table | None:
+    """Only if an option names its columns. A flat list is one row."""
+    array = np.atleast_2d(as_floats(content, source))
+    if array.ndim > 2 or not names_numbered_columns(source.hints, array.shape[1]):
+        return None
+    return as_table(source, array, NOBODY)
+
+
+def _numbers_of_one_agent(table: Table) -> Floats:
+    _refuse_mistyped_first_number(table)
+    table = select_rows(table, by_number=True)
+    used = _columns_of_one_agent(table)
+    table.hints.take_up("skip_blank")
+    blank = blank_rows(table, used) if table.hints.skip_blank else []
+    if blank:
+        table.note(blank_note(table, blank))
+        table = table.only(rows_besides(table, blank))
+    refuse_gap_codes(table, used)
+    numbers = table.numbers(used)
+    table.describe("this agent's value", {"numbers": used})
+    return numbers
+
+
+def _refuse_mistyped_first_number(table: Table) -> None:
+    """Above a single column, `1.5x` would pass for its title, and a coordinate would be lost."""
+    may_be_slip = table.width == 1 and _STARTS_LIKE_A_NUMBER.search(table.titles[0])
+    if table.header and may_be_slip and not table.hints.header:
+        fault = "this may be a header or a mistyped number. Correct it, or use --header."
+        raise table.at(f"line {table.header.line}").error(fault)
+
+
+def _columns_of_one_agent(table: Table) -> list[int]:
+    """An empty cell or `about 2.5` is a failed reading here, and no column to leave out."""
+    ids = table.chosen("--id-column")
+    if not ids and table.width > 1 and table.roles[0] in (Role.ID, Role.INDEX):
+        ids = [0]
+    if not (table.header or table.hints.columns or ids or table.filters):
+        return list(range(table.width))
+    used = reading_columns(table, ids)
+    if table.hints.columns:
+        return used
+    slips = [n for n in table.having(Role.TEXT) if _DECIMAL_AMONG_WORDS.search(table.column(n)[0])]
+    failed = [n for n in table.having(Role.EMPTY) + slips if n not in table.filters]
+    _refuse_unknown_column(table, failed, used)
+    return used + failed
+
+
+def _refuse_unknown_column(table: Table, failed: list[int], used: list[int]) -> None:
+    """A word such as `unknown` may be a status as well as a failed reading."""
+    for n in failed:
+        cell = table.column(n)[0]
+        if table.roles[n] is Role.EMPTY and is_word(cell) and n not in used:
+            fault = f"{table.names([n])} has {quote(cell)} and no number."
+            raise table.error(
+                fault, f"Write one, or leave it out with {table.columns_option(used)}."
+            )

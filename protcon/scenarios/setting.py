@@ -8,6 +8,7 @@ import numpy as np
 
 from protcon.inputs.events import Event, load_events
 from protcon.inputs.source import Hints
+from protcon.inputs.uptake import WatchedHints
 from protcon.inputs.values import load_counts
 from protcon.scenarios.scenario import Scenario
 from protcon.scenarios.stages import first_readings, make_stages
@@ -82,7 +83,7 @@ def hints_of(scenario: Scenario) -> Hints:
 
 def load_setting(scenario: Scenario, topology: Topology, notes: list[str]) -> Setting:
     """Read the files other than the graph's, or refuse with `InputError`."""
-    hints = hints_of(scenario)
+    hints = WatchedHints.of(hints_of(scenario), topology.taken_up)
     agents = topology.graph.agents
     events: tuple[Event, ...] = ()
     counts = None
@@ -97,6 +98,7 @@ def load_setting(scenario: Scenario, topology: Topology, notes: list[str]) -> Se
         if scenario.names_a_graph:
             raise
         raise InputError(f"{error}\nWith no --graph, the agents are the paper's 25.") from None
+    hints.refuse_ignored()
     readings = None
     ready = {}
     if series:

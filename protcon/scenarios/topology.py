@@ -11,6 +11,7 @@ from protcon.inputs.graphs import read_graph
 from protcon.inputs.matrix import read_matrix
 from protcon.inputs.positions import EARTH, read_positions
 from protcon.inputs.source import Hints, quote
+from protcon.inputs.uptake import WatchedHints
 from protcon.scenarios.scenario import Scenario
 from protcon_core.errors import InputError, listing
 from protcon_core.graph import Graph
@@ -25,6 +26,8 @@ class Topology(NamedTuple):
     """By --largest-component."""
     labels: tuple[str, ...]
     """Those of a weight matrix's rows, by which other files may name its agents."""
+    taken_up: frozenset[str] = frozenset()
+    """The reading options that the graph's own file honoured."""
 
     def agent_ids(self, missing: float | None = None) -> AgentIds:
         return AgentIds(self.graph.agents, missing, self.left_out, self.labels)
@@ -34,6 +37,7 @@ def load_graph(
     scenario: Scenario, hints: Hints, notes: list[str], *, connected: bool = True
 ) -> Topology:
     """Unless `connected`, a graph in several parts is not refused here."""
+    hints = WatchedHints.of(hints)
     if scenario.matrix is None:
         graph, labels = _source(scenario, hints, notes, connected), tuple[str, ...]()
     else:
@@ -49,7 +53,7 @@ def load_graph(
         if sorted(scenario.order) != sorted(graph.agents):
             raise InputError(f"order must name each agent once: {listing(graph.agents)}.")
         graph = graph.in_order(scenario.order)
-    return Topology(graph, left_out, labels)
+    return Topology(graph, left_out, labels, frozenset(hints.taken_up))
 
 
 def _of_matrix(scenario: Scenario, hints: Hints, notes: list[str]) -> tuple[Graph, tuple[str, ...]]:

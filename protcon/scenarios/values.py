@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from protcon.inputs.arrays import Titled
 from protcon.inputs.series import load_series
 from protcon.inputs.source import Hints
-from protcon.inputs.values import Titled, read_values
+from protcon.inputs.values import read_values
 from protcon.scenarios.scenario import Scenario
 from protcon.scenarios.topology import Topology
 from protcon_core.arrays import Floats

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.cells import flattened, table_of
 from protcon.inputs.numerals import is_word
+from protcon.inputs.roles import role_of_title, titled_ends
 from protcon.inputs.source import InputSource
-from protcon.inputs.table import Table, role_of_title, titled_ends
+from protcon.inputs.table import Table
 
 
 def json_table(source: InputSource, data: Any, agent_ids: AgentIds) -> Table | None:

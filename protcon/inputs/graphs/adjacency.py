@@ -11,9 +11,10 @@ from protcon.inputs.agent_ids import AgentIds
 from protcon.inputs.graphs.links import Listing
 from protcon.inputs.graphs.matrices import matrix_listing
 from protcon.inputs.numerals import is_counter, is_word, whole
+from protcon.inputs.roles import titled_ends
 from protcon.inputs.source import quote
 from protcon.inputs.squares import Square, find_square
-from protcon.inputs.table import Table, titled_ends
+from protcon.inputs.table import Table
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, listing
 

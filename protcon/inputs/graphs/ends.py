@@ -9,8 +9,10 @@
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
+from protcon.inputs.columns import key
 from protcon.inputs.numerals import is_fraction, is_word
-from protcon.inputs.table import Places, Role, Table, key, titled_ends
+from protcon.inputs.roles import Role, titled_ends
+from protcon.inputs.table import Places, Table
 
 _Pair = tuple[int, int]
 _ROLES_OF_IDS = (Role.ID, Role.TEXT, Role.VALUE, Role.COORDINATE)

@@ -8,7 +8,8 @@ If no rule applies, it is one.
 from dataclasses import replace
 
 from protcon.inputs.numerals import is_number, is_word
-from protcon.inputs.table import Table, titled_ends
+from protcon.inputs.roles import titled_ends
+from protcon.inputs.table import Table
 
 
 def settle_first_row(table: Table) -> Table:

@@ -5,9 +5,11 @@ Each function gives the columns that it used, and one entry for each row.
 
 import re
 
+from protcon.inputs.columns import key
 from protcon.inputs.numerals import GAP, NO_READING, is_word
+from protcon.inputs.roles import Role
 from protcon.inputs.source import quote
-from protcon.inputs.table import Places, Role, Table, key
+from protcon.inputs.table import Places, Table
 from protcon_core.words import counted
 
 _Weights = list[float | None]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from protcon.inputs.columns import key, pick_columns
 from protcon.inputs.numerals import is_fraction, is_number, is_time, is_word
+from protcon.inputs.roles import Role, role_of_title
 from protcon.inputs.source import Hints, InputSource
 from protcon.inputs.stream.fields import LineFields
-from protcon.inputs.table import Role, role_of_title
 
 LABELS = 50
 """In a plain row, only so many cells from the start can be anything but numbers."""
