@@ -144,8 +144,8 @@ def check_numbers(numbers: Floats, place: Place, cells: Sequence[str] = ()) -> N
         shown = "NaN or null" if math.isnan(number) else str(number)
     if math.isfinite(number):
         raise place(n).error(shown, f"is past the limit of ±{MAX_MAGNITUDE:g}. Rescale it.")
-    # The example has no decimal mark, so that it suits a file with either.
-    raise place(n).error(shown, "is not a finite number. Write one, such as -1234.")
+    # No example would suit every file: its decimal mark or its sign might be refused in turn.
+    raise place(n).error(shown, "is not a finite number. Write one, with no unit or other text.")
 
 
 def check_size(source: InputSource, *shape: int) -> None:

@@ -175,6 +175,11 @@ def test_adjacency_lists_show_themselves(links, notes, rows):
     assert "adjacency lists" in notes[0]
 
 
+def test_a_record_s_number_is_not_called_a_line(links):
+    with pytest.raises(InputError, match="row 2: an agent's id is empty"):
+        links('[{"from": "a", "to": "b"}, {"from": "", "to": "b"}]')
+
+
 def test_directed_is_advised_only_where_it_helps(links):
     with pytest.raises(InputError, match="Or use --directed"):
         links("a b 0.5 / b a 0.25", weighted=True)

@@ -43,12 +43,10 @@ def test_two_marks_are_refused():
 
 
 @pytest.mark.parametrize("other", ["0.5", "0,5"])
-@pytest.mark.parametrize("bad", ["", "1_000", "1/0", "inf"])
-def test_the_example_of_a_number_suits_either_mark(other, bad):
-    with pytest.raises(InputError, match=r"cell 2: .* is not a finite number") as refusal:
+@pytest.mark.parametrize("bad", ["", "1_000", "1/0", "inf", "2 kg"])
+def test_what_is_no_finite_number_is_refused_with_either_mark(other, bad):
+    with pytest.raises(InputError, match=r"cell 2: .* is not a finite number"):
         parsed([other, bad])
-    example = str(refusal.value).rpartition("such as ")[2].removesuffix(".")
-    assert parsed([other, example]) == [0.5, -1234]
 
 
 @pytest.mark.parametrize("state", ["unavailable", "unknown", "Unknown"])

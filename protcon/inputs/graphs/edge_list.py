@@ -158,7 +158,7 @@ def _rows_listing(table: Table, directed: bool | None, weighted: bool, how: str)
     columns = zip(senders, listeners, weights, directions, table.body, strict=True)
     links = [ListedLink(ids[a], ids[b], w, way, row.line) for a, b, w, way, row in columns]
     nodes = sorted({*ids.values(), *lone.column(0)}) if lone.body else None
-    return Listing(table, links, nodes)
+    return Listing(table, links, nodes, "line" if table.separator else "row")
 
 
 def _set_lone_cells_aside(table: Table) -> tuple[Table, Table]:

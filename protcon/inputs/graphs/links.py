@@ -27,10 +27,12 @@ class Listing(NamedTuple):
     links: list[ListedLink]
     nodes: list[str] | None = None
     """The agents, if the file declares them. Links may then name no others."""
+    line_word: str = "line"
+    """What errors call a link's `line`. In a sheet or in JSON it is a row."""
 
     def at(self, link: ListedLink) -> InputSource:
         if link.line:
-            return self.source.at(f"line {link.line}")
+            return self.source.at(f"{self.line_word} {link.line}")
         return self.source.at(f"the link from {quote(link.sender)} to {quote(link.listener)}")
 
 
