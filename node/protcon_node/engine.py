@@ -8,19 +8,15 @@ from protcon_core.engine.channels import Connected, Delivery, Disconnected, Inpu
 from protcon_core.engine.interface import Note, Output
 from protcon_core.engine.states import transition
 from protcon_core.errors import (
-    AgentLostError,
-    CoordinatorLostError,
     InputError,
     ProtconError,
     RefusedError,
-    RunRefusedError,
-    RunStoppedError,
 )
 from protcon_core.modes.base import Interruption
 from protcon_core.modes.blinding import Blinding
 from protcon_core.modes.values import AgentValue
 from protcon_core.pauses import PauseDetector
-from protcon_core.rules.failures import RuleError, RuleFrameError
+from protcon_core.rules.failures import RuleError
 from protcon_core.wire import control
 from protcon_core.wire.control import Assignment
 from protcon_node.channels import CONTROL, PUBLISHER, REPAIR
@@ -28,7 +24,9 @@ from protcon_node.checkpoint import Checkpoint
 from protcon_node.checkpointer import Checkpointer
 from protcon_node.coordinator_link import CoordinatorLink
 from protcon_node.events import NodeOutput, Outcome, Snapshot, read_only
+from protcon_node.failures import error_of, needs_newer_coordinator, placed
 from protcon_node.freshness import RETURN_IN_WORDS, FreshnessWatch, expiry_in_words
+from protcon_node.goodbye import Goodbye
 from protcon_node.links import LinkReceiver
 from protcon_node.meter import Meter
 from protcon_node.neighbourhood import Neighbourhood
@@ -38,15 +36,6 @@ from protcon_node.setup import NodeSetup
 from protcon_node.tick_loop import TickLoop
 
 TIMER_SECONDS = 0.2
-GOODBYE_SECONDS = 5.0
-FAILED_GOODBYE_SECONDS = 1.0
-"""How long a node that leaves, or that fails, waits to hear that the coordinator knows."""
-_ERROR_OF_CAUSE = {
-    "agent": AgentLostError,
-    "input": RunRefusedError,
-    "coordinator": CoordinatorLostError,
-    "stop": RunStoppedError,
-}
 
 
 class NodeState(Enum):
@@ -75,7 +64,7 @@ TRANSITIONS = {
 
 
 class NodeEngine:
-    """An `Engine`. Its program calls `give` and `leave`, and is told `Snapshot`s."""
+    """An `Engine`. Its public methods are its program's orders, and it tells `Snapshot`s."""
 
     def __init__(
         self, setup: NodeSetup, checkpoint: Checkpoint, value: AgentValue | None, now: float
@@ -103,8 +92,7 @@ class NodeEngine:
         blinding_key = blinder.public_key if setup.run.is_blind else b""
         self._reporter = Reporter(setup, blinding_key, self.mode, self._links, self._coordinator)
         self._freshness = FreshnessWatch(setup.policy.max_age)
-        self._leave: control.Leave | None = None
-        self._give_up_leaving_at = 0.0
+        self._goodbye: Goodbye | None = None
         self._timer_at = now + TIMER_SECONDS
         self._pauses = PauseDetector(now)
 
@@ -143,7 +131,7 @@ class NodeEngine:
         if not self.mode.held.offer:
             return
         if not self._coordinator.lets_withdraw:
-            raise _needs_newer_coordinator("a reading of another size")
+            raise needs_newer_coordinator("a reading of another size")
         self._drop_value("its reading was withdrawn.")
         self._report(now)
 
@@ -157,8 +145,8 @@ class NodeEngine:
             self._links.close(self.round.loop.sent, now)
             steps = self.round.tick if self.mode.steps_on_demand else 0
         replaceable = self.setup.policy.replaceable
-        self._leave = control.Leave(reason, replaceable, self.meter.traffic(), steps)
-        self._give_up_leaving_at = now + (FAILED_GOODBYE_SECONDS if reason else GOODBYE_SECONDS)
+        message = control.Leave(reason, replaceable, self.meter.traffic(), steps)
+        self._goodbye = Goodbye(message, self._coordinator, now)
         self._report(now)
 
     def cut_short(self, reason: str) -> Outcome:
@@ -280,7 +268,7 @@ class NodeEngine:
             case control.Standing():
                 self._coordinator.on_standing(order)
                 if self.setup.policy.max_age and not order.lets_withdraw:
-                    raise _needs_newer_coordinator("--max-age")
+                    raise needs_newer_coordinator("--max-age")
                 if self.state is JOINING:
                     self._enter(IDLE)
             case Assignment():
@@ -298,7 +286,7 @@ class NodeEngine:
                 )
                 self._enter(GONE)
             case control.Abort():
-                raise _ERROR_OF_CAUSE.get(order.cause, AgentLostError)(order.reason)
+                raise error_of(order)
 
     def _on_assignment(self, assignment: Assignment, now: float) -> None:
         self.setup.require_as_announced(assignment)
@@ -427,11 +415,8 @@ class NodeEngine:
             self._reporter.steps_if_due(self.round, now)
 
     def _keep_leaving(self, now: float) -> None:
-        assert self._leave
-        is_sending_result = self._coordinator.is_congested and self._coordinator.is_up
-        if is_sending_result and not self._leave.reason:
-            self._give_up_leaving_at = now + GOODBYE_SECONDS
-        if now >= self._give_up_leaving_at or self._coordinator.is_lost(now):
+        assert self._goodbye
+        if self._goodbye.is_in_vain(now):
             self._enter(GONE)
         elif self._coordinator.take_ping(now):
             self._report(now, ping=True)
@@ -444,7 +429,7 @@ class NodeEngine:
 
     def _report(self, now: float, *, ping: bool = False) -> None:
         """Tell the coordinator where the node stands. A ping repeats what may have been lost."""
-        if self._leave is None:
+        if self._goodbye is None:
             self._reporter.status(self.round, now, ping=ping)
             return
         if ping and not self._coordinator.is_congested:
@@ -452,7 +437,7 @@ class NodeEngine:
         if ping and self.round and self.mode.steps_on_demand:
             # Others may still need its last steps, and only this shows them a lost frame.
             self._links.close(self.round.loop.sent, now)
-        self._coordinator.tell(self._leave, now)
+        self._coordinator.tell(self._goodbye.message, now)
 
     def _tell_snapshot(self, now: float) -> None:
         has_program = self.setup.playback is None
@@ -466,23 +451,9 @@ class NodeEngine:
 
     def _fail(self, error: ProtconError) -> None:
         if isinstance(error, RuleError):
-            error = _placed(error, self.setup.agent, self.round)
+            error = placed(error, self.setup.agent, self.round)
         self.failure = error
         self._enter(FAILED)
 
     def _enter(self, state: NodeState) -> None:
         self.state = transition(TRANSITIONS, self.state, state)
-
-
-def _needs_newer_coordinator(what: str) -> RunRefusedError:
-    return RunRefusedError(f"{what} needs a newer coordinator. Upgrade protcon on its machine.")
-
-
-def _placed(error: RuleError, agent: str, current: NodeRound | None) -> RuleError:
-    """The same error, saying at which agent it happened. Its cause is the rule's own exception."""
-    place = f"at agent {agent}"
-    if isinstance(error, RuleFrameError) and current:
-        place += f", on a frame from {current.assignment.sources[error.source].agent}"
-    placed = RuleError(f"{place}, {error}")
-    placed.__cause__ = error.__cause__
-    return placed

@@ -17,6 +17,7 @@ from protcon.commands.readings import (
 from protcon.inputs.source import Hints
 from protcon.inputs.stream.value import parse_value
 from protcon.inputs.uptake import WatchedHints
+from protcon.progress import as_line
 from protcon.reading_limits import ValidRange
 from protcon_core.arrays import Floats
 from protcon_core.blinding.grid import checked_count
@@ -120,7 +121,7 @@ def _notes_said() -> Iterator[list[str]]:
         yield notes
     finally:
         for note in notes:
-            say(f"note: {note}")
+            say(as_line(note))
 
 
 def filled(pattern: str, agent: str, agents: Sequence[str]) -> Path:
