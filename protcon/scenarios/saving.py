@@ -13,6 +13,7 @@ from protcon_core.arrays import Floats
 from protcon_core.compatibility import newer_feature
 from protcon_core.gossip.options import GOSSIP
 from protcon_core.graph import Graph, natural_key
+from protcon_core.modes import AgreeMode
 
 if TYPE_CHECKING:
     from protcon.gossip.experiment import GossipExperiment
@@ -32,7 +33,7 @@ def save_scenario(folder: Path, experiment: Experiment, values: Floats | None) -
         "dim": parameters.dim,
         "link_rate": choices.link_rate or None,
         **dict.fromkeys(("lo", "hi")),
-        "mode": policy.mode.name if policy.mode.streams else None,
+        "mode": None if policy.mode is AgreeMode else policy.mode.name,
         "quorum": policy.quorum,
         "round_timeout": policy.round_timeout,
     }
