@@ -21,6 +21,7 @@ MATRIX = [[0.25, 0.75], [1, 0]]
         "0,1\n0.25,0.75\n1,0\n",
         ",a,b\na,0.25,0.75\nb,1,0\n",
         ",b,a\na,0.75,0.25\nb,0,1\n",
+        ",a,bb\na,0.25,0.75\nb,1,0\n",
         "[[0.25, 0.75], [1, 0]]",
         "%%MatrixMarket matrix coordinate real general\n2 2 3\n1 1 .25\n1 2 .75\n2 1 1\n",
     ],
@@ -41,6 +42,7 @@ def test_npy_in_column_order_is_not_transposed(tmp_path):
         ("1 0 0\n0 1\n0 0 1\n", "line 2"),
         ("1 0\n0 1/0\n", "line 2, column 2: '1/0'"),
         ("[[1, 0], [NaN, 1]]", "row 2, column 1"),
+        (",bb,a\na,0.75,0.25\nb,0,1\n", "'a' has another place in each"),
     ],
 )
 def test_bad_matrix_is_refused(saved, content, cause):
