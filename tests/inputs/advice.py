@@ -28,7 +28,7 @@ class Advice:
     right: dict
     """What is then found."""
     fill: str | None = None
-    """The option's value, where the message leaves it to the user."""
+    """The option's value, where the message leaves it to the user. Empty to add no option."""
     without: str = ""
     """The part of the command that the advice says to take away."""
     edited: str | None = None

@@ -85,9 +85,9 @@ GRAPHS = {
     ),
     "links for a matrix": Advice(
         "--matrix input",
-        "1 2\n2 3\n3 4\n",
+        "1 2\n2 3\n3 4\n4 5\n",
         "--graph",
-        chain("1", "2", "3", "4"),
+        chain("1", "2", "3", "4", "5"),
         fill="input",
         without="--matrix input",
     ),
@@ -128,6 +128,35 @@ LAYOUTS = {
         values(3.5, 1.5, 2.5),
     ),
     "an absent agent": Advice(VALUES, "a,1.5\nc,3.5\n", "--missing", values(1.5, 0, 3.5), "0"),
+    "another site's value": Advice(
+        VALUES, "id,load\na,1.5\nb,2.5\nz,9.5\nc,3.5\n", "--skip-unknown", values(1.5, 2.5, 3.5)
+    ),
+    "a blank value": Advice(
+        VALUES,
+        "id,load\na,1.5\nb,\nc,3.5\n",
+        "--skip-blank",
+        values(1.5, 0, 3.5),
+        fill="--missing 0",
+    ),
+    "values of two years": Advice(
+        VALUES,
+        "id,year,load\na,2023,1.5\nb,2023,2.5\nc,2023,3.5\na,2024,4.5\nb,2024,5.5\nc,2024,6.5\n",
+        "--where",
+        values(1.5, 2.5, 3.5),
+    ),
+    "counts among other numbers": Advice(
+        "--graph named.csv --counts input",
+        "id,stay,admitted\na,1.5,10\nb,2.5,20\nc,3.5,30\n",
+        "--count-column",
+        {"counts": [10, 20, 30]},
+        fill="admitted",
+    ),
+    "another site's event": Advice(
+        "--graph named.csv --events input",
+        "5,leave,z\n9,leave,c\n",
+        "--skip-unknown",
+        {"events": [[9, "leave", "c", ""]]},
+    ),
     "a column that is not there": Advice(
         f"{VALUES} --columns lode",
         "id,load,age\na,1.5,7\nb,2.5,8\nc,3.5,9\n",
@@ -137,18 +166,76 @@ LAYOUTS = {
     ),
 }
 
+TWO_STEPS = series([1.5, 2.5, 3.5], [4.5, 5.5, 6.5])
+WITH_BATTERY = "time,a,b,c,battery\n0,1.5,2.5,3.5,3.7\n1,4.5,5.5,6.5,3.6\n"
 LOGS = {
+    "the agents' columns": Advice(SERIES, WITH_BATTERY, "--columns", TWO_STEPS),
+    "a column of no agent": Advice(SERIES, WITH_BATTERY, "--skip-unknown", TWO_STEPS),
+    "titles that are numbers": Advice(
+        NUMBERED_SERIES,
+        "Year,Slot,1,2,3\n2024,7,1.5,2.5,3.5\n2025,4,4.5,5.5,6.5\n",
+        "--columns",
+        TWO_STEPS,
+    ),
+    "a range of columns": Advice(
+        "--graph path:7 --series input",
+        "time,rssi,0,1,2,3,4,5,6\n2024-05-31,-70,0.5,1.5,2.5,3.5,4.5,5.5,6.5\n",
+        "--columns",
+        series([0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5]),
+    ),
+    "uptime in a long log": Advice(
+        SERIES,
+        "millis,node,temp\n10,a,1.5\n10,b,2.5\n10,c,3.5\n25,a,4.5\n31,b,5.5\n47,c,6.5\n",
+        "--time-column",
+        series([1.5, 2.5, 3.5], [4.5, 2.5, 3.5], [4.5, 5.5, 3.5], [4.5, 5.5, 6.5]),
+    ),
+    "uptime that runs back": Advice(
+        SERIES, "millis,a,b,c\n20,4.5,5.5,6.5\n10,1.5,2.5,3.5\n", "--time-column", TWO_STEPS
+    ),
+    "a quantity with a space in its name": Advice(
+        SERIES,
+        "time,id,parameter,value\n"
+        "0,a,air temp,1.5\n0,b,air temp,2.5\n0,c,air temp,3.5\n0,a,wind,40.5\n",
+        "--where",
+        series([1.5, 2.5, 3.5]),
+    ),
+    "a gap code": Advice(
+        SERIES,
+        "time,a,b,c\n0,1.5,2.5,3.5\n1,4.5,-9999,6.5\n",
+        "--gap",
+        series([1.5, 2.5, 3.5], [4.5, 2.5, 6.5]),
+    ),
+    "a gap in words": Advice(
+        SERIES,
+        "time,a,b,c\n0,1.5,2.5,3.5\n1,4.5,no data,6.5\n2,7.5,8.5,9.5\n",
+        "--gap",
+        series([1.5, 2.5, 3.5], [4.5, 2.5, 6.5], [7.5, 8.5, 9.5]),
+    ),
+    "a message among the readings": Advice(
+        SERIES,
+        "time,a,b,c\n0,1.5,2.5,3.5\nsensor restarted\n1,4.5,5.5,6.5\n",
+        "--skip-blank",
+        TWO_STEPS,
+    ),
+    "a condition that fits no file": Advice(
+        f"{SERIES} --where site=roof",
+        "time,a,b,c\n0,1.5,2.5,3.5\n1,4.5,5.5,6.5\n",
+        "--where",
+        TWO_STEPS,
+        fill="",
+        without="--where site=roof",
+    ),
     "one row an agent": Advice(
         SERIES,
         "id,spring,autumn\na,1.5,4.5\nb,2.5,5.5\nc,3.5,6.5\n",
         "--layout rows",
-        series([1.5, 2.5, 3.5], [4.5, 5.5, 6.5]),
+        TWO_STEPS,
     ),
     "an array of one row an agent": Advice(
         SERIES,
         "[[1.5, 4.5], [2.5, 5.5], [3.5, 6.5]]",
         "--layout rows",
-        series([1.5, 2.5, 3.5], [4.5, 5.5, 6.5]),
+        TWO_STEPS,
     ),
 }
 
@@ -161,6 +248,9 @@ PLACES = {
     ),
     "numbered places": Advice(
         POSITIONS, "12,0.5,0.5\n47,1.5,0.5\n31,2.5,0.5\n", "--ids", chain("12", "47", "31")
+    ),
+    "a place that is not known": Advice(
+        POSITIONS, "id,x,y\na,0.5,0\nspare,,\nb,1.5,0\n", "--skip-blank", chain("a", "b")
     ),
     "repeated names": Advice(
         POSITIONS,

@@ -6,6 +6,7 @@ What that release reads rightly is read the same. Any other difference must be o
 
 import json
 import os
+import re
 import subprocess
 import sys
 from collections import Counter
@@ -30,78 +31,127 @@ SAME = "the same"
 
 class Difference(NamedTuple):
     name: str
+    reason: str
     traits: set
     """A file must have one of these."""
     changes: set
     """Pairs of the release's verdict and today's."""
-    reason: str
+    release_says: str = ""
+    today_says: str = ""
+    """Patterns for each side's notes and error, which show that this is the cause."""
+
+    def explains(self, old, new, case):
+        return bool(
+            self.traits & case.traits
+            and (old.verdict, new.verdict) in self.changes
+            and re.search(self.release_says, all_said(old))
+            and re.search(self.today_says, all_said(new))
+        )
 
 
-NOW_READ = {(REFUSED, RIGHT)}
-NO_LONGER_MISREAD = {(WRONG, RIGHT), (WRONG, REFUSED)}
+NOW_READ = {(REFUSED, RIGHT), (REFUSED, WARNED)}
+NOW_RIGHT = {(WRONG, RIGHT)}
+NOW_REFUSED = {(WRONG, REFUSED)}
+SHORT_DATES = {"Dec-23", "31/12/75", "12/31/99", "31-Dec-68"}
+COUNTERS = {"uptime", "elapsed", "frames"}
 DIFFERENCES = (
     Difference(
         "a gap code is warned of",
-        {"gap code"},
-        {(WRONG, WARNED), (REFUSED, WARNED)},
         "-9999 was a reading like any other. It still is, but a warning now names --gap.",
-    ),
-    Difference(
-        "several quantities are not one",
-        {"several quantities"},
-        {(WRONG, REFUSED)},
-        "Temperatures and pressures were played as one series. --where now chooses.",
-    ),
-    Difference(
-        "Influx's own columns are left out",
-        {"Influx"},
-        NOW_READ | NO_LONGER_MISREAD,
-        "The number of Influx's table was averaged as a coordinate.",
+        {"gap code"},
+        {(WRONG, WARNED)},
     ),
     Difference(
         "words for a gap",
+        "`unavailable` and `unknown` mean that there is no reading. They were refused.",
         {"gap word"},
         NOW_READ,
-        "`unavailable` and `unknown` mean that there is no reading.",
+        release_says="'(unavailable|unknown)' is not",
+    ),
+    Difference(
+        "several quantities are not one",
+        "Temperatures and pressures were played as one series. The refusal names --where.",
+        {"several quantities"},
+        NOW_REFUSED,
+        today_says="--where",
+    ),
+    Difference(
+        "Influx's table is no reading",
+        "The number of Influx's table was averaged as a coordinate.",
+        {"Influx"},
+        NOW_RIGHT,
+        release_says="readings in 'table'",
+    ),
+    Difference(
+        "Influx's query range is no time",
+        "_start and _stop were joined to each time, which then could not be sorted.",
+        {"Influx"},
+        NOW_READ,
+        release_says="in times such as",
+    ),
+    Difference(
+        "an entry id is no agent",
+        "A logger's serial numbers were taken for agents' ids, or their title for an agent.",
+        {"extra numbers"},
+        NOW_READ,
+        today_says="left out .*'entry_id'",
+    ),
+    Difference(
+        "an entry id is no agent",
+        "With as many rows as agents, a wide log's serial numbers passed for the agents' ids.",
+        {"extra numbers"},
+        NOW_RIGHT | NOW_REFUSED,
+        release_says=r"one row a reading.*ids in ('entry_id'|'index'|column 1)",
     ),
     Difference(
         "readings are not the time",
-        {"readings titled T"},
-        NOW_READ | NO_LONGER_MISREAD,
         "A temperature titled T was taken for the time.",
+        {"readings titled T"},
+        NOW_RIGHT | NOW_REFUSED,
+        release_says="times in [^;]*'T'",
     ),
     Difference(
-        "extra numbers are left out",
-        {"extra numbers"},
-        NOW_READ | NO_LONGER_MISREAD,
-        "Entry ids, batteries and signal strengths were taken for agents or their ids.",
+        "a counter out of order is asked about",
+        "Rows played as they stood, against their millis. The refusal names --time-column.",
+        COUNTERS,
+        NOW_REFUSED,
+        today_says="--time-column",
     ),
     Difference(
-        "a short date keeps the rows' order",
-        {"Dec-23", "31/12/75", "12/31/99", "31-Dec-68", "past midnight"},
-        NOW_READ | NO_LONGER_MISREAD,
-        "A guess at the century or the day reordered the rows.",
+        "short dates keep their order",
+        "A guess at the century or the day reordered rows that ran one way.",
+        {*SHORT_DATES, "past midnight"},
+        NOW_RIGHT,
+        release_says="put in the order",
+    ),
+    Difference(
+        "shuffled short dates are refused",
+        "Dec-23 was sorted as a day of the month. The refusal says to sort the rows.",
+        SHORT_DATES,
+        NOW_REFUSED,
+        today_says="Sort the rows",
     ),
     Difference(
         "repeated times are sorted too",
-        {"repeated times"},
-        NOW_READ | NO_LONGER_MISREAD,
         "One repeated time made the rows play as they stood, even newest first.",
-    ),
-    Difference(
-        "a counter is the time",
-        {"uptime", "elapsed", "frames"},
-        NOW_READ | NO_LONGER_MISREAD,
-        "A column such as millis was averaged or passed over. It is now the time, or asked about.",
+        {"repeated times"},
+        NOW_RIGHT,
+        today_says="put in the order",
     ),
     Difference(
         "a header alone is no events",
+        "The header was refused as a faulty event.",
         {"no events"},
         NOW_READ,
-        "The header was taken for an event.",
+    ),
+    Difference(
+        "a note is no agent",
+        "A column of notes was taken for the other end of a link, and the event was refused.",
+        {"events with notes"},
+        NOW_READ,
     ),
 )
-"""A file with several of these traits counts under the first that fits."""
+"""A difference counts under the first that explains it."""
 
 
 @pytest.fixture(scope="module")
@@ -158,10 +208,11 @@ def name_of_difference(old, new, case):
         return SAME
     if old.verdict is RIGHT:
         return None
-    for difference in DIFFERENCES:
-        if difference.traits & case.traits and (old.verdict, new.verdict) in difference.changes:
-            return difference.name
-    return None
+    return next((one.name for one in DIFFERENCES if one.explains(old, new, case)), None)
+
+
+def all_said(attempt):
+    return " ".join([*attempt.reading["notes"], attempt.reading.get("error", "")])
 
 
 def described(old, new, case):

@@ -14,6 +14,7 @@ from tests.inputs.writers.tables import held
 PLAIN_GAPS = (np.nan, "NaN")
 GAP_WORDS = ("unavailable", "unknown")
 GAP_CODES = (-9999, -999, 9999, "ERR")
+QUANTITY_TITLES = ("parameter", "quantity", "variable", "measurement", "type", "Messgröße", "what")
 HEALTH = ("battery", "rssi")
 """What a sensor measures of itself."""
 
@@ -31,7 +32,13 @@ def wide_log(rng, case):
     log = log.assign(**extras)[rng.choice([[*extras, *names], [*names, *extras]])]
     is_bare = not extras and rng.random() < 0.15
     clock = rng.choice(WRITTEN_CLOCKS if is_bare else CLOCKS)
+    quantity = None if is_bare or rng.random() < 0.85 else rng.choice(QUANTITY_TITLES)
+    if quantity:
+        log = with_pressures(rng, log, quantity, case, may_lag=False, columns=names)
+        log = log.sort_index(kind="stable")
     log, in_order = disordered(rng, with_times(rng, log, clock, case), clock, case)
+    if quantity:
+        in_order = in_order[in_order[quantity] == "temp"]
     if is_bare:
         save_bare(log, case)
     else:
@@ -54,7 +61,7 @@ def long_log(rng, case):
         case.traits.add("readings titled T")
     expect_pivoted(log, names, titles["value"], case)
     if rng.random() < 0.3:
-        title = rng.choice(["parameter", "quantity", "variable", "measurement"])
+        title = rng.choice(QUANTITY_TITLES)
         log = with_pressures(rng, log, title, case, may_lag=not clock.needs_order)
     elif rng.random() < 0.2:
         log["status"] = [rng.choice(["ok", "ok", "low"]) for _ in range(len(log))]
@@ -63,6 +70,12 @@ def long_log(rng, case):
         log = pd.concat([log, log.sample(2, random_state=rng.getrandbits(32))])
         case.traits.add("repeated times")
     log, _ = disordered(rng, log.sort_index(kind="stable"), clock, case)
+    if rng.random() < 0.2 and not is_staggered and "shuffled" not in case.traits:
+        log = log.sort_values(titles["sensor"], kind="stable")
+        case.traits.add("sensor after sensor")
+    if rng.random() < 0.3:
+        log = log[rng.sample(list(log.columns), log.shape[1])]
+        case.traits.add("columns in any order")
     save_frame(rng, log.reset_index(drop=True), case, ways=LOG_WAYS)
     case.answer("--id-column", titles["sensor"])
     case.answer("--columns", titles["value"])
@@ -128,10 +141,11 @@ def expect_pivoted(log, names, value_title, case):
     case.truth = TrueNumbers("series", held(readings), [value_title, *health], optional=HEALTH)
 
 
-def with_pressures(rng, log, title, case, *, may_lag):
+def with_pressures(rng, log, title, case, *, may_lag, columns=("value",)):
     """Adds rows of a second quantity, at the same moments or each just after a temperature."""
     temperatures = log.assign(**{title: "temp"})
-    pressures = log.assign(**{title: "pressure"}, value=(1000 + numbers(rng, len(log))).round(4))
+    readings = {column: (1000 + numbers(rng, len(log))).round(4) for column in columns}
+    pressures = log.assign(**{title: "pressure"}, **readings)
     if may_lag and rng.random() < 0.5:
         temperatures.index = 2 * log.index
         pressures.index = 2 * log.index + 1

@@ -234,7 +234,10 @@ def events(rng, case):
     elif rng.random() < 0.3:
         typed_events(rng, story, case)
     else:
-        save_frame(rng, disturb(rng, frame, ("note",)), case)
+        frame = disturb(rng, frame, ("note",))
+        if "note" in frame:
+            case.traits.add("events with notes")
+        save_frame(rng, frame, case)
     case.give_graph_of(names)
     case.give("--events", case.path)
     case.truth = TrueEvents(
