@@ -27,6 +27,8 @@ class CoordinatorLink:
         self.lets_withdraw = True
         """Until a `Standing` shows an older coordinator, which would wait for ever for a member
         that took its reading back."""
+        self.silent_since: float | None = None
+        """When it was last heard, if that is longer ago than a healthy coordinator ever is."""
         self.told_at = now
         self._heard_at = now
         self._pinged_at = now
@@ -88,7 +90,9 @@ class CoordinatorLink:
                 f"the coordinator at {self._run.coordinator} answers, but its control port "
                 f"{self._run.control_port} does not. Open that port too; --control-port fixes it."
             )
-        if self.silence(now) > overdue_after(self.timeout) + 0.5:
+        is_overdue = self.silence(now) > overdue_after(self.timeout) + 0.5
+        self.silent_since = self._heard_at if is_overdue else None
+        if is_overdue:
             self._wait_for("waiting for the coordinator, which has stopped answering")
 
     def take_ping(self, now: float) -> bool:

@@ -158,10 +158,10 @@ class NodeEngine:
     def snapshot(self) -> Snapshot:
         mode, latest = self.mode, self.round
         estimate = mode.current_estimate()
-        follows_others = estimate is not None and mode.follows_readings
+        followed_at, stale_at = self._moments_of_ageing(is_alone=estimate is None)
         return Snapshot(
-            followed_at=self._freshness.followed_at if follows_others else None,
-            stale_at=self._freshness.stale_at if follows_others else math.inf,
+            followed_at=followed_at,
+            stale_at=stale_at,
             estimate=None if estimate is None else read_only(estimate),
             members=mode.estimate.members,
             answer=self.answer,
@@ -176,6 +176,15 @@ class NodeEngine:
             waiting=self._coordinator.waiting,
             traffic=self.meter.traffic(),
         )
+
+    def _moments_of_ageing(self, *, is_alone: bool) -> tuple[float | None, float]:
+        """An agent that is alone may be so only because the coordinator is silent."""
+        silent_since = self._coordinator.silent_since
+        if self.mode.follows_readings and not is_alone:
+            return self._freshness.followed_at, self._freshness.stale_at
+        if self.mode.follows_readings and silent_since is not None:
+            return silent_since, silent_since
+        return None, math.inf
 
     def step(self, inputs: Sequence[Input], now: float) -> NodeOutput:
         output, links = self._output, self._links

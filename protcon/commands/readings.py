@@ -12,7 +12,7 @@ from protcon.commands.common import say
 from protcon.commands.options import Command, scenario_option
 from protcon.inputs.source import Hints
 from protcon.inputs.stream.lines import lines_of, require_text_encoding
-from protcon.inputs.stream.reader import SkippedLine, StreamReader, StreamReading
+from protcon.inputs.stream.reader import HeaderLine, SkippedLine, StreamReader, StreamReading
 from protcon.inputs.stream.value import OPTIONS_OF_STREAM, OPTIONS_OF_VALUE, given_options
 from protcon.reading_limits import ValidRange
 from protcon.scenarios.scenario import flag_of
@@ -90,61 +90,62 @@ class StreamTerms:
 
 
 class StdinStream:
-    """The readings on stdin, and the lines that were skipped, each of which it warns of."""
+    """The lines of stdin, as the reader sees them. It warns of those that are skipped."""
 
     def __init__(self, terms: StreamTerms, agent: str, dim: int) -> None:
+        self.reader = StreamReader(terms.hints, agent, terms.valid, dim, say)
         self._encoding = terms.hints.encoding
-        self._reader = StreamReader(terms.hints, agent, terms.valid, dim, say)
         self._has_had_reading = False
         self._lines = 0
         self._unreadable = 0
         self._skipped_in_a_row = 0
         self._last_fault = ""
 
-    def lines(self, look: Callable[[], object]) -> Iterator[StreamReading | SkippedLine]:
+    def lines(
+        self, look: Callable[[], object]
+    ) -> Iterator[StreamReading | SkippedLine | HeaderLine]:
         """`look` is called while no reading comes, and may raise. So does a stream with none."""
         for text in lines_of(sys.stdin.fileno(), self._encoding, look):
             self._lines += 1
-            found = self._reader.read(self._lines, text)
+            found = self.reader.read(self._lines, text)
             if isinstance(found, StreamReading):
                 self._note_reading()
             else:
                 look()
-            if isinstance(found, SkippedLine):
-                self._note_skipped(found)
+                self._note_other_line(found)
             if found:
                 yield found
         if not self._has_had_reading:
             raise self._no_usable_line()
 
-    def start_over(self, why: str) -> None:
-        """The run has refused the readings so far."""
-        self._reader.start_over()
-        self._has_had_reading = False
-        self._last_fault = why
-
-    def fix_size(self, dim: int) -> None:
-        self._reader.dim = dim
-
     def _note_reading(self) -> None:
         if self._skipped_in_a_row > WARNINGS_IN_A_ROW:
             say(f"line {self._lines} is good again, after {self._skipped_in_a_row:,} skipped lines")
         self._has_had_reading = True
-        self._unreadable = 0
         self._skipped_in_a_row = 0
 
-    def _note_skipped(self, skipped: SkippedLine) -> None:
+    def _note_other_line(self, found: SkippedLine | HeaderLine | None) -> None:
+        if isinstance(found, SkippedLine):
+            self._warn_of(found)
+        if self._has_had_reading:
+            return
+        is_understood = found is None or (isinstance(found, SkippedLine) and found.is_sensor_fault)
+        if not is_understood:
+            self._unreadable += 1
+        if self._unreadable >= MOST_UNREADABLE_LINES:
+            raise self._no_usable_line()
+        if self._lines == MOST_UNREADABLE_LINES:
+            say(f"warning: {self._no_usable_line()}")
+
+    def _warn_of(self, skipped: SkippedLine) -> None:
         self._last_fault = skipped.why
         self._skipped_in_a_row += 1
         in_a_row = self._skipped_in_a_row
+        is_power_of_ten = str(in_a_row).rstrip("0") == "1"
         if in_a_row <= WARNINGS_IN_A_ROW:
             say(f"warning: {skipped.why} It is skipped.")
-        elif str(in_a_row).rstrip("0") == "1":
+        elif is_power_of_ten:
             say(f"warning: {skipped.why} It is skipped, which makes {in_a_row:,} in a row.")
-        if not skipped.is_sensor_fault:
-            self._unreadable += 1
-        if self._unreadable >= MOST_UNREADABLE_LINES and not self._has_had_reading:
-            raise self._no_usable_line()
 
     def _no_usable_line(self) -> InputError:
         fault = f"the stream gave no usable reading in {counted(self._lines, 'line')}."

@@ -3,11 +3,12 @@
 import contextlib
 import time
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 from protcon.commands.common import say
 from protcon.commands.estimates import FIXED_SECONDS, EstimatePrinter, until_stopped
 from protcon.commands.readings import StdinStream, StreamTerms
-from protcon.inputs.stream.reader import SkippedLine, StreamReading
+from protcon.inputs.stream.reader import HeaderLine, SkippedLine, StreamReading
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, NotConvergedError, RunStoppedError
 from protcon_core.modes.values import AgentValue
@@ -16,11 +17,19 @@ from protcon_node.handle import NodeHandle
 
 LEAST_WAIT_SECONDS = 2.0
 """In mix, a worker that may be short of steps waits so long at its end for a neighbour's next."""
+ANSWER_SECONDS = 0.5
 LOOK_SECONDS = 0.02
 
 
 class _Ended(Exception):
     """The run has had all of its --ticks."""
+
+
+@dataclass(frozen=True)
+class _Refusal:
+    reason: str
+    round: int | None
+    """The last that the agent had been in."""
 
 
 def follow(handle: NodeHandle, agent: str, source: Floats | StreamTerms, as_json: bool) -> None:
@@ -50,6 +59,8 @@ class _Follower(ABC):
         self._dim = 0
         """That of the readings that the coordinator has been offered; 0 before and if refused."""
         self._first_line: int | None = None
+        self._refusal: _Refusal | None = None
+        """The coordinator's last, until it has let this agent into a round again."""
 
     def repeat(self, value: Floats) -> None:
         while True:
@@ -65,11 +76,18 @@ class _Follower(ABC):
                 self._give(found.numbers, found.line)
             else:
                 self._skip(found)
+        self._finish()
+        if self._refusal:
+            raise InputError(f"the run has refused the stream's last lines: {self._refusal.reason}")
+
+    @abstractmethod
+    def _finish(self) -> None:
+        """The input has ended."""
 
     @abstractmethod
     def _give(self, numbers: Floats, line: int | None) -> None: ...
 
-    def _skip(self, skipped: SkippedLine) -> None:  # noqa: B027 (the last good reading holds)
+    def _skip(self, skipped: SkippedLine | HeaderLine) -> None:  # noqa: B027 (the last good reading holds)
         """The stream has warned of it."""
 
     def _note_offer(self, numbers: Floats, line: int | None) -> bool:
@@ -85,6 +103,8 @@ class _Follower(ABC):
         self._handle.require_running()
         snapshot = self._handle.snapshot()
         self._printer.watch(snapshot)
+        if self._refusal and snapshot.round != self._refusal.round:
+            self._refusal = None
         answer = snapshot.answer
         if answer is None or not self._dim:
             return
@@ -95,8 +115,10 @@ class _Follower(ABC):
             raise _Ended
         if self._stream is None:
             raise InputError(answer.reason)
-        say(f"warning: the lines from {self._first_line} on are skipped: {answer.reason}")
-        self._stream.start_over(answer.reason)
+        if self._refusal is None or self._refusal.reason != answer.reason:
+            say(f"warning: the lines from {self._first_line} on are skipped: {answer.reason}")
+        self._refusal = _Refusal(answer.reason, snapshot.round)
+        self._stream.reader.start_over()
         self._dim = 0
 
     def _end(self, answer: Outcome, snapshot: Snapshot) -> None:  # noqa: B027
@@ -111,7 +133,20 @@ class _Follower(ABC):
 class _Tracker(_Follower):
     def _give(self, numbers: Floats, line: int | None) -> None:
         is_first = self._note_offer(numbers, line)
-        self._print(self._handle.track(AgentValue(numbers), is_first=is_first), line)
+        snapshot = self._handle.track(AgentValue(numbers), is_first=is_first)
+        # Until it is known to fit, a reading that is offered again must not pass for an estimate.
+        if self._refusal is None:
+            self._print(snapshot, line)
+
+    def _finish(self) -> None:
+        """A short stream may end before the coordinator has said whether its readings fit."""
+        give_up_at = time.monotonic() + ANSWER_SECONDS
+        while time.monotonic() < give_up_at:
+            self._look()
+            is_in_round = self._handle.snapshot().round is not None and self._refusal is None
+            if is_in_round or not self._dim:
+                return
+            time.sleep(LOOK_SECONDS)
 
     def _end(self, answer: Outcome, snapshot: Snapshot) -> None:
         more = {"tick": answer.ticks, "members": list(answer.members)}
@@ -134,8 +169,7 @@ class _Worker(_Follower):
         self._stepped_at = time.monotonic()
         self._slowest_step = 0.0
 
-    def follow(self, stream: StdinStream) -> None:
-        super().follow(stream)
+    def _finish(self) -> None:
         for _ in range(self._messages):
             if self._state is None or not self._is_another_step_wanted():
                 return
@@ -148,8 +182,8 @@ class _Worker(_Follower):
             self._owed_steps -= 1
         self._step(numbers, line)
 
-    def _skip(self, skipped: SkippedLine) -> None:
-        if skipped.is_message:
+    def _skip(self, skipped: SkippedLine | HeaderLine) -> None:
+        if isinstance(skipped, HeaderLine) or skipped.is_message:
             self._messages += 1
         elif self._state is None:
             self._owed_steps += 1
@@ -163,11 +197,12 @@ class _Worker(_Follower):
         if not snapshot.has_stepped:
             self._look()
             return False
+        self._refusal = None
         now = time.monotonic()
         if self._state is not None:
             self._slowest_step = max(self._slowest_step, now - self._stepped_at)
         elif self._stream:
-            self._stream.fix_size(numbers.size)
+            self._stream.reader.dim = numbers.size
         self._stepped_at = now
         self._state = snapshot.estimate
         if line is not None:

@@ -60,6 +60,9 @@ ONE_NUMBER = [
     "01/02/2025,08:00:00,{}",
     "[2025-02-01 08:00:00] {}",
     "Feb  1 08:00:00 {}",
+    'home/roof {{"temperature": {}}}',
+    "seq=7 temp={}",
+    "sensor={}",
 ]
 
 
@@ -82,6 +85,9 @@ def test_the_reading_is_found_in_a_line_of_any_usual_form(form):
         '"","temp","wind"\n"1",21.5,3',
         "08:00:00.1 -> temp,wind\n08:00:01.1 -> 21.5,3",
         "Starting up\nid,temp,wind\n7,21.5,3",
+        "Booting the logger now\nmillis,temp,wind\nWaiting for the sensor\n1003,21.5,3",
+        "created_at,temp,wind\n1717243200,21.5,3",
+        "Zeit;Temp;Wind\n01.02.2025 08:00:00;21,5;3",
         "wind=3 temp=21.5",
         '{"wind": 3, "temp": 21.5}',
         '{"v": [21.5, 3]}',
@@ -99,6 +105,10 @@ def test_titles_say_which_cells_are_the_reading(text):
         ("21,5\n22\n1.021,25", {"decimal": "comma"}, [[21.5], [22], [1021.25]]),
         ("21,5 3\n21,5; 3\n21,5, 3", {"decimal": "comma"}, [[21.5, 3]] * 3),
         ("a=21,5,b=3", {"decimal": "comma"}, [[21.5, 3]]),
+        ("01.02.2025 08:00:00;21,5", {}, [[21.5]]),
+        ("1717243200,21\n1717243201,21,5", {"decimal": "comma"}, [[21], [21.5]]),
+        ("1,2\n3,4\n1500000000,5", {}, [[1, 2], [3, 4], [1500000000, 5]]),
+        ("−5 3,4\n−5\t3 4\n−5\xa03 4", {}, [[-5, 3, 4]] * 3),
         ("08:00:00,21,5", {"decimal": "comma"}, [[21.5]]),
         ('{"a": 1.125}', {"decimal": "comma"}, [[1.125]]),
         ("1,234.5;2", {"decimal": "point"}, [[1234.5, 2]]),
@@ -152,8 +162,37 @@ def test_a_bad_line_is_skipped_by_its_number_and_the_next_is_read(bad):
     assert read.skipped[2].why.startswith("line 2")
 
 
-def test_a_banner_does_not_turn_messages_into_readings():
-    assert Read("DHT test started\nSensor 1 ready\n21.5").readings == [[21.5]]
+@pytest.mark.parametrize(
+    ("text", "reading"),
+    [
+        ("DHT test started\nSensor 1 ready\n21.5", [21.5]),
+        ("Initializing sensor\n21.5,40", [21.5, 40]),
+        ("Initializing sensor\n21.5 40", [21.5, 40]),
+        ("Logger started\n1717243200,21.5", [21.5]),
+        ("millis,temp\nERR,ERR\n1000,21.5", [21.5]),
+    ],
+)
+def test_start_up_text_changes_no_reading(text, reading):
+    assert Read(text).readings == [reading]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("temp,rssi\n" + "ERR,-60\n" * 3 + "21.5,-60", {}),
+        ("temp,rssi\n" + "unavailable,-60\n" * 3 + "21.5,-60", {}),
+        ("temp,rssi\n" + "kaputt,-60\n" * 3 + "21.5,-60", {"gap": ("kaputt",)}),
+        ("temp,rssi\n21.5,-60\n" + "kaputt,-60\n" * 3, {}),
+    ],
+)
+def test_a_word_in_the_place_of_a_reading_never_makes_another_cell_the_reading(text, options):
+    assert Read(text, **options).readings == [[21.5, -60]]
+
+
+def test_a_remark_that_takes_turns_gets_one_warning():
+    read = Read("zone=a temp=21.5\nzone=b temp=3\n" * 5)
+    (warning,) = [line for line in read.said if line.startswith("warning")]
+    assert "--where zone=a" in warning
 
 
 def test_a_logger_that_restarts_may_reorder_its_columns():
@@ -190,6 +229,7 @@ def test_cut_lines_do_not_outvote_a_stream_that_is_under_way():
     [
         ("parameter,value\n" + "temp,21.5\nhum,40\n" * 2, {}),
         ("node=1 x=21.5\nnode=1 x=21.5\nnode=2 x=9\nnode=2 x=9", {}),
+        ("room=hall x=21.5\nroom=loft x=3\n" * 2, {}),
         ("temp,21.5\nhum,40\n" * 2, {"columns": ("2",)}),
     ],
 )

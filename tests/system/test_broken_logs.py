@@ -13,6 +13,8 @@ from pathlib import Path
 
 import pytest
 
+from protcon.logs import without_stamp
+
 BIN = Path(sys.executable).parent
 DEADLINE = 60
 FAULTS = ["reader gone", "disk full", "closed", "hung up", "unread"]
@@ -277,14 +279,16 @@ def test_a_file_that_has_room_again_says_what_it_missed(here):
         "from protcon.logs import open_log\n"
         "limits = getrlimit(RLIMIT_FSIZE)\n"
         "with open_log(Path('log')) as log:\n"
-        "    setrlimit(RLIMIT_FSIZE, (6, limits[1]))\n"
+        "    setrlimit(RLIMIT_FSIZE, (56, limits[1]))\n"
         "    for word in ('one', 'two', 'three'):\n"
         "        print(word, file=log)\n"
         "    setrlimit(RLIMIT_FSIZE, limits)\n"
         "    print('four', file=log)\n"
     )
     output(here.python(code))
-    assert (here.folder / "log").read_text().splitlines() == [
+    lines = (here.folder / "log").read_text().splitlines()
+    assert all(without_stamp(line) != line for line in lines)
+    assert list(map(without_stamp, lines)) == [
         "one",
         "tw",
         "warning: dropped 2 lines here, while this log could not be written.",

@@ -142,7 +142,15 @@ def test_cut_first_lines_lock_nobody_out(site):
 
 
 @pytest.mark.parametrize(
-    "lines", ["1 2 nan 4 5", "nan 2 3 4 5", "1 2 3,3 4,4 5", "1 2 oops 4 5", "hello 1 hi 2 3 4 5"]
+    "lines",
+    [
+        "1 2 nan 4 5",
+        "nan 2 3 4 5",
+        "1 2 3,3 4,4 5",
+        "1 2 oops 4 5",
+        "oops 2 3 4 5",
+        "hello 1 hi 2 3 4 5",
+    ],
 )
 def test_a_bad_line_in_mix_fails_nobody(site, lines):
     options = "--mode", "mix", "--protocol", "classic", "--graph", "path:2"
@@ -157,6 +165,37 @@ def test_a_bad_line_in_mix_fails_nobody(site, lines):
     if lines == "1 2 nan 4 5":
         # The worker stepped from its state of 2, and the other from 3.
         assert [line["estimate"][0] for line in loggers[1].printed()] == [1, 2, 2.5, 4, 5]
+
+
+def test_readings_that_the_run_refuses_pass_for_no_estimate_and_fail_the_stream(site):
+    site.coordinator(*TRACK, "--graph", "ring:3")
+    *sound, wrong = (Logger(site, n, x) for n, x in enumerate((10, 20, "21,5")))
+    eventually(lambda: len(site.about().publishers) == 3)
+    settle(sound, 15, "01")
+    wrong.write("21,5\n")
+    wrong.node.says("the lines from 1 on are skipped")
+    wrong.write("21,5\n" * 20)
+    wrong.node.popen.stdin.close()
+    assert "has refused the stream's last lines" in wrong.node.ends(2).stderr
+    assert [line["line"] for line in wrong.printed()] == [1]
+    assert wrong.node.stderr.count("are skipped") == 1
+
+
+def test_a_lone_agent_is_stale_only_while_the_coordinator_is_silent(site):
+    coordinator = site.coordinator(*TRACK, "--graph", "path:2", "--timeout", 1)
+    logger = Logger(site, 0, 10)
+    settle([logger], 10, "0")
+    assert not logger.printed()[-1]["stale"]
+    coordinator.popen.send_signal(signal.SIGSTOP)
+    eventually(lambda: logger.shows(10, ["0"]) and logger.printed()[-1]["stale"])
+
+
+def test_a_lone_peers_new_reading_is_fresh_after_its_last_has_expired(site):
+    with protcon.Peer("udp://127.0.0.1:0", token_file=site.token, max_age=0.2) as peer:
+        for reading in (20.0, 22.0, 22.0):
+            assert (peer.track(reading), peer.stale) == (reading, False)
+            eventually(lambda: peer.age > 0.4)
+            assert peer.stale
 
 
 def test_max_age_is_refused_by_name_where_it_cannot_work(site, tmp_path_factory):

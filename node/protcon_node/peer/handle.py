@@ -1,5 +1,6 @@
 """How a program uses a peer that has its own thread: readings go in, and snapshots come out."""
 
+import math
 import os
 import random
 import threading
@@ -64,11 +65,12 @@ class PeerHandle:
 
     def track(self, reading: Floats, form: bytes) -> PeerSnapshot:
         """Never waits. A reading of another size or form makes it a new peer to the others."""
-        self.snapshot()
+        has_expired = (self.snapshot().reading_age or 0.0) > (self._max_age or math.inf)
         with self._lock:
             if self._is_closing:
                 raise RunError("the peer has left. Call track inside its with block.")
-            has_changed = self._reading is None or not np.array_equal(reading, self._reading)
+            is_same = self._reading is not None and np.array_equal(reading, self._reading)
+            has_changed = has_expired or not is_same
             self._reading = reading
             self._form = form
             self._read_at = time.monotonic()
@@ -96,8 +98,9 @@ class PeerHandle:
         fits = reading is not None and estimate is not None and reading.size == estimate.size
         if not fits:
             return PeerSnapshot(reading, traffic=snapshot.traffic)
-        estimate = estimate if snapshot.has_company else reading
-        return replace(snapshot, estimate=estimate, is_settled=False)
+        if not snapshot.has_company:
+            return PeerSnapshot(reading, members=snapshot.members, traffic=snapshot.traffic)
+        return replace(snapshot, is_settled=False)
 
     # ---- In the peer's thread ----
 

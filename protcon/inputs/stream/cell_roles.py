@@ -1,23 +1,39 @@
-"""Which cells of a line are the reading, which is its time, and which say whose reading it is."""
+"""Which cells of a line are the reading, and which say what or whose reading it is."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from protcon.inputs.columns import key, pick_columns
-from protcon.inputs.numerals import is_fraction, is_number, is_time, is_word
-from protcon.inputs.roles import Role, role_of_title
+from protcon.inputs.gaps import is_gap
+from protcon.inputs.numerals import GAP, is_fraction, is_number, is_time, is_word
+from protcon.inputs.roles import Role, is_bookkeeping_title, role_of_title
+from protcon.inputs.row_filter import conditions_of
 from protcon.inputs.source import Hints, InputSource
-from protcon.inputs.stream.fields import LineFields
+from protcon.inputs.stream.fields import SPACE, LineFields
 
 LABELS = 50
-"""In a plain row, only so many cells from the start can be anything but numbers."""
+"""In a row with no titles, only so many cells from the start can be anything but numbers."""
 _UNIX_TIME = re.compile(r"(1\d|2[01])\d{8}(\d{3}){0,3}([.,]\d+)?")
-_QUANTITY_TITLE = re.compile(
-    r"parameter|quantity|variable|metric|measurement|field|topic|unit|type"
-)
-_UPTIME_TITLE = re.compile(r"millis|micros|ms|uptime(_\w+)?")
+_UPTIME_TITLE = re.compile(r"ms|uptime(_\w+)?")
+_QUANTITY_TITLE = re.compile(r"param(eter)?|quantity|variable|metric|measurement|field|topic|unit")
+_SENSOR_TITLE = re.compile(r"room|location|site|place|device|model|channel|serial|mac|source|type")
+_FAILURE = re.compile(r"(?i)err(or)?|fail(ed|ure)?|fault|ovf|overflow|timeout|invalid|-{2,}")
 _STARTS_AS_NUMBER = re.compile(r"[-+−]?[.\d]")
+
+
+class CellKind(Enum):
+    READING = auto()
+    IGNORED = auto()
+    """A time, a logger's own counter, or a cell that an option has dealt with."""
+    QUANTITY = auto()
+    """It says what was measured."""
+    SENSOR = auto()
+    """It says by whom."""
+    REMARK = auto()
+    """Other text, which may say either, or neither."""
 
 
 @dataclass(frozen=True)
@@ -26,97 +42,133 @@ class CellRoles:
 
     reading: list[int]
     quantity: list[int]
-    """Those that say what was measured, unless an option names them."""
     sensor: list[int]
-    """Those that may say by whom, unless an option names them."""
+    remarks: list[int]
 
 
-def roles_in(
-    fields: LineFields, titles: Sequence[str], hints: Hints, dim: int, where: InputSource
-) -> CellRoles:
-    """`titles` has an entry for each cell. `dim` is the run's, or 0 if that is not known."""
-    cells = fields.cells
-    examined = range(len(cells) if any(titles) else min(len(cells), LABELS))
-    told = _named_by_options(titles, hints, where)
-    times = {n for n in examined if _is_time(fields, titles[n], n, dim)}
-    untold = [n for n in examined if n not in told and n not in times]
-    if hints.columns:
-        reading = pick_columns(hints.columns, titles, "--columns", where)
-    else:
-        others = told | times | {n for n in untold if _is_no_reading(fields, titles, n, hints)}
-        reading = [n for n in range(len(cells)) if n not in others]
-    unused = sorted(set(untold).difference(reading))
-    quantity = [n for n in unused if _names_quantity(cells[n], titles[n])]
-    sensor = [n for n in unused if n not in quantity and _names_sensor(cells[n], titles[n], hints)]
-    return CellRoles(reading, quantity, sensor)
+class CellSorter:
+    def __init__(self, hints: Hints) -> None:
+        self._hints = hints
+        self._reading_titles: set[str] = set()
+
+    def note_reading(self, titles: Sequence[str], roles: CellRoles) -> None:
+        """From now on a word under one of its titles is a failed reading, and no remark."""
+        self._reading_titles = {titles[n] for n in roles.reading if titles[n]}
+
+    def roles_in(
+        self, fields: LineFields, titles: Sequence[str], size: int, where: InputSource
+    ) -> CellRoles:
+        """`titles` has an entry for each cell. `size` is the readings', or 0 if that is open."""
+        width, told = len(titles), self._named_by_options(titles, where)
+        examined = width if any(titles) else min(width, LABELS)
+        places: defaultdict[CellKind, list[int]] = defaultdict(list)
+        for n in range(examined):
+            places[self._kind_of(fields, titles[n], n, size)].append(n)
+        if self._hints.columns:
+            reading = self._chosen(titles, where)
+        else:
+            reading = [
+                n for n in (*places[CellKind.READING], *range(examined, width)) if n not in told
+            ]
+            reading = reading or _lone_number(fields, places[CellKind.SENSOR], told)
+        used = told.union(reading)
+        labels = (CellKind.QUANTITY, CellKind.SENSOR, CellKind.REMARK)
+        quantity, sensor, remarks = ([n for n in places[k] if n not in used] for k in labels)
+        if self._hints.columns:
+            quantity += [
+                n for n in places[CellKind.READING] if _is_bare_label(fields, titles, n, used)
+            ]
+        return CellRoles(reading, quantity, sensor, remarks)
+
+    def id_column(self, titles: Sequence[str], where: InputSource) -> int | None:
+        """With `--ids` alone, it is the first that is titled as an id, or else the first of all."""
+        if self._hints.id_column:
+            return pick_column(self._hints.id_column, titles, "--id-column", where)
+        if not self._hints.ids:
+            return None
+        return next((n for n, title in enumerate(titles) if role_of_title(title) is Role.ID), 0)
+
+    def _chosen(self, titles: Sequence[str], where: InputSource) -> list[int]:
+        chosen = pick_columns(self._hints.columns or (), titles, "--columns", where)
+        if not set(chosen).isdisjoint(self._time_columns(titles, where)):
+            raise where.error("--columns and --time-column name the same cell. Leave one out.")
+        return chosen
+
+    def _time_columns(self, titles: Sequence[str], where: InputSource) -> list[int]:
+        names = self._hints.time_column.split(",") if self._hints.time_column else []
+        return pick_columns(names, titles, "--time-column", where)
+
+    def _named_by_options(self, titles: Sequence[str], where: InputSource) -> set[int]:
+        told = {pick_column(name, titles, "--where", where) for name in conditions_of(self._hints)}
+        told.update(self._time_columns(titles, where))
+        ids = self.id_column(titles, where)
+        return told if ids is None else told | {ids}
+
+    def _kind_of(self, fields: LineFields, title: str, n: int, size: int) -> CellKind:
+        """The first rule that fits counts."""
+        cell = fields.cells[n]
+        if _is_time(fields, title, n, size):
+            return CellKind.IGNORED
+        # Only a title can show that a word is no failed reading, and no part of a message.
+        is_plainly_titled = bool(title) and fields.separator != SPACE
+        if not is_plainly_titled or title in self._reading_titles:
+            return CellKind.READING
+        if is_bookkeeping_title(title) or role_of_title(title) is Role.INDEX:
+            return CellKind.IGNORED if len(fields.cells) > 1 else CellKind.READING
+        if self._is_id(title, cell):
+            return CellKind.SENSOR
+        if _QUANTITY_TITLE.fullmatch(key(title)) and not is_fraction(cell):
+            return CellKind.QUANTITY
+        return CellKind.REMARK if self._is_text(cell) else CellKind.READING
+
+    def _is_id(self, title: str, cell: str) -> bool:
+        """Under a title such as `sensor`, a number that is not whole is what the sensor read."""
+        is_titled_so = role_of_title(title) is Role.ID or _SENSOR_TITLE.fullmatch(key(title))
+        if not is_titled_so or self._hints.ids is False:
+            return False
+        return not (is_fraction(cell) or is_failure(cell, self._hints))
+
+    def _is_text(self, cell: str) -> bool:
+        """`21.5C` and `ERR` are readings that went wrong: leaving them out would hide that."""
+        has_gone_wrong = _STARTS_AS_NUMBER.match(cell) or is_failure(cell, self._hints)
+        return is_word(cell) and not has_gone_wrong
 
 
-def id_column(titles: Sequence[str], hints: Hints, where: InputSource) -> int | None:
-    """With `--ids` alone, it is the first that is titled as an id, or else the first of all."""
-    if hints.id_column:
-        return pick_columns([hints.id_column], titles, "--id-column", where)[0]
-    if not hints.ids:
-        return None
-    return next((n for n, title in enumerate(titles) if role_of_title(title) is Role.ID), 0)
+def is_failure(cell: str, hints: Hints) -> bool:
+    """A gap, or a word that a device prints in the place of a number."""
+    return is_gap(cell, hints) or bool(GAP.fullmatch(cell) or _FAILURE.fullmatch(cell))
 
 
-def condition_column(name: str, titles: Sequence[str], where: InputSource) -> int:
-    return pick_columns([name], titles, "--where", where)[0]
+def is_unix_time(cell: str) -> bool:
+    """Seconds, or their thousandths to billionths, of the years 2001 to 2039."""
+    return _UNIX_TIME.fullmatch(cell) is not None
 
 
-def _named_by_options(titles: Sequence[str], hints: Hints, where: InputSource) -> set[int]:
-    names = [condition.partition("=")[0].strip() for condition in hints.where or ()]
-    told = {condition_column(name, titles, where) for name in names}
-    if hints.time_column:
-        told.update(pick_columns([hints.time_column], titles, "--time-column", where))
-    ids = id_column(titles, hints, where)
-    return told if ids is None else told | {ids}
+def pick_column(name: str, titles: Sequence[str], option: str, where: InputSource) -> int:
+    return pick_columns([name], titles, option, where)[0]
 
 
-def _is_time(fields: LineFields, title: str, n: int, dim: int) -> bool:
-    cell = fields.cells[n]
+def _is_time(fields: LineFields, title: str, n: int, size: int) -> bool:
+    cell, width = fields.cells[n], len(fields.cells)
     if is_time(cell) or (n == 0 and fields.starts_with_time):
         return True
-    if len(fields.cells) == 1:
+    if width == 1:
         return False
-    if title:
-        return _is_time_title(title, cell)
-    is_needed_as_reading = dim == len(fields.cells)
-    return n == 0 and _UNIX_TIME.fullmatch(cell) is not None and not is_needed_as_reading
+    is_needed_as_reading = size == width
+    if is_unix_time(cell) and (n == 0 or key(title) == "t") and not is_needed_as_reading:
+        return True
+    # `T` is more often a temperature.
+    is_titled_as_time = role_of_title(title) is Role.TIME and key(title) != "t"
+    return is_titled_as_time or key(title) == "millis" or bool(_UPTIME_TITLE.fullmatch(key(title)))
 
 
-def _is_time_title(title: str, cell: str) -> bool:
-    """`T` is more often a temperature, so it takes a Unix time to make that one a time."""
-    if key(title) == "t":
-        return _UNIX_TIME.fullmatch(cell) is not None
-    return role_of_title(title) is Role.TIME or _UPTIME_TITLE.fullmatch(key(title)) is not None
+def _lone_number(fields: LineFields, ids: list[int], told: set[int]) -> list[int]:
+    """In `sensor=21`, the number that is titled as an id can only be the reading."""
+    numbers = [n for n in ids if n not in told and is_number(fields.cells[n])]
+    return numbers if len(numbers) == 1 else []
 
 
-def _is_no_reading(fields: LineFields, titles: Sequence[str], n: int, hints: Hints) -> bool:
-    """Without a title, a word is a failed reading or part of a message, and is not left out."""
-    cell, title = fields.cells[n], titles[n]
-    if not title:
-        return False
-    if is_word(cell):
-        # `21.5C` is a number with a slip, to be refused: leaving it out would hide that.
-        is_slip = _STARTS_AS_NUMBER.match(cell) and not _is_id_title(title)
-        return not (is_slip or fields.is_spaced)
-    has_other_number = any(is_number(other) for m, other in enumerate(fields.cells) if m != n)
-    is_id = _is_id_title(title) and hints.ids is not False and not is_fraction(cell)
-    return is_id and has_other_number
-
-
-def _is_id_title(title: str) -> bool:
-    return role_of_title(title) in (Role.ID, Role.INDEX)
-
-
-def _names_quantity(cell: str, title: str) -> bool:
-    if title:
-        return _QUANTITY_TITLE.fullmatch(key(title)) is not None
-    return cell.isalpha() and is_word(cell)
-
-
-def _names_sensor(cell: str, title: str, hints: Hints) -> bool:
-    if not title:
-        return is_word(cell)
-    return role_of_title(title) is Role.ID and hints.ids is not False and not is_fraction(cell)
+def _is_bare_label(fields: LineFields, titles: Sequence[str], n: int, used: set[int]) -> bool:
+    """As `temp` is in `temp,21.5`, once `--columns` has named the number."""
+    cell = fields.cells[n]
+    return n not in used and not titles[n] and cell[:1].isalpha() and is_word(cell)

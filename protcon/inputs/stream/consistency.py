@@ -1,5 +1,6 @@
 """What the lines of one stream must have in common: their shape, and whose readings they are."""
 
+import shlex
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
 
@@ -22,6 +23,10 @@ class LineShape:
     width: int
     """The cells in a plain row. Otherwise 0, since named cells may come and go."""
 
+    @property
+    def is_named(self) -> bool:
+        return not self.width
+
     def unlike(self, other: "LineShape") -> tuple[str, str]:
         """What this shape has, and what the other has instead."""
         if self.size != other.size:
@@ -41,6 +46,11 @@ class ShapeVote:
         self._rival: LineShape | None = None
         self._rival_votes = 0
         """The lines in a row that have had the rival shape."""
+
+    @property
+    def settled_size(self) -> int:
+        """That of the readings, once two lines have agreed on it. Until then 0."""
+        return self.shape.size if self.shape and self._votes > 1 else 0
 
     def accepts(self, shape: LineShape) -> bool:
         if shape == self.shape:
@@ -69,13 +79,20 @@ class LabelWatch:
             lambda: deque(maxlen=REMEMBERED_LABELS)
         )
 
-    def note(self, column: str, label: str) -> None:
-        """Raises once two labels have each come twice. One alone may be a cut line or a counter."""
+    def rivals_after(self, column: str, label: str) -> list[str]:
+        """The column's labels, once two have each come twice. One alone may be a cut line's."""
+        if column not in self._recent and len(self._recent) >= REMEMBERED_LABELS:
+            # Keys that are ever new must not fill the memory.
+            self._recent.clear()
         recent = self._recent[column]
         recent.append(label)
         repeated = [one for one, times in Counter(recent).items() if times > 1]
-        if len(repeated) > 1:
-            raise SeveralSeriesError(
-                f"the stream holds several series: {listing([*map(quote, repeated)])} stand in "
-                f"column {quote(column)}. Choose one, as with --where {column}={repeated[0]}."
-            )
+        return repeated if len(repeated) > 1 else []
+
+
+def several_series_in_words(column: str, labels: list[str]) -> str:
+    condition = shlex.quote(f"{column}={labels[0]}")
+    return (
+        f"{listing([*map(quote, labels)])} stand in column {quote(column)}. "
+        f"Choose one series, as with --where {condition}."
+    )

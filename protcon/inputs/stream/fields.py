@@ -12,7 +12,9 @@ from typing import Any
 
 from protcon.inputs.source import InputSource, quote
 
+SPACE = " "
 TIME_TITLE = "time"
+TOPIC_TITLE = "topic"
 
 _DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|[A-Z][a-z]{2} +\d\d?(?= \d\d:)"
 # After a space only four digits are a zone: in `08:00:00 -12` the last number is a reading.
@@ -20,15 +22,19 @@ _ZONE = r" ?(?:[AP]M|UTC|Z)|[-+]\d\d(?::?\d\d)?| \+\d{4}| -0\d{3}"
 _CLOCK = rf"\d\d?:\d\d(?::\d\d(?:\.\d+|,\d{{3}}(?=[ \]]))?)?(?:{_ZONE}){{0,2}}"
 _MOMENT = rf"(?:{_DATE})(?:[T ]{_CLOCK})?|{_CLOCK}"
 _UNIX_TIME = r"\d{10}(?:\d{3}){0,3}(?:\.\d+)?"
-_LEADING_TIMES = (
-    re.compile(rf"\[ *({_MOMENT}|\d+(?:\.\d+)?) *\]\s*(?:->|:)?\s*(?=\S)"),
-    re.compile(rf"({_MOMENT})(?:\s*(?:->|[,;|])|:?\s|$)\s*"),
-    re.compile(rf"({_UNIX_TIME})(?:\s*(?:->|:)\s*|[\s,;]+(?=\{{|[^\W\d][^\s,;]*[=:]))"),
+_BRACKETED_TIME = re.compile(rf"\[ *({_MOMENT}|\d+(?:\.\d+)?) *\]\s*(?:->|:)?\s*(?=\S)")
+_DATE_OR_CLOCK = re.compile(rf"({_MOMENT})(?:\s*(?:->|[,;|])|:?\s|$)\s*")
+_UNIX_PREFIX = re.compile(
+    rf"({_UNIX_TIME})(?:\s*(?:->|:)\s*|[\s,;]+(?=\{{|[^\W\d][^\s,;]{{0,200}}[=:]))"
 )
-"""A time in brackets; a date or a clock; and a Unix time that is no cell of a plain row."""
+"""Before a plain row, a Unix time is just its first cell."""
+_UNIX_BEFORE_DECIMAL_COMMA = re.compile(rf"({_UNIX_TIME}),(?=[^\s;]+$)")
 
-_NAME = r"[^\W\d][^\s,;=:]*(?: ?[(\[][^\s,;=:]*[)\]])?"
+_NAME = r"[^\W\d][^\s,;=:]{0,200}(?: [(\[][^\s,;=:]{0,20}[)\]])?"
 _HAS_PAIR = re.compile(rf"(?:^|[\s,;]){_NAME} *[=:]")
+_TOPIC = re.compile(r"([^\s{]{1,200}) +(?=\{)")
+"""What `mosquitto_sub -v` prints before each message."""
+_ONLY_NUMBERS = re.compile(r"[-+−–\d\s.,eE]*")
 _LONGEST_START = 200
 
 
@@ -37,61 +43,78 @@ class LineFields:
     cells: list[str]
     names: list[str] | None = None
     """One for each cell, if the line names its own."""
-    starts_with_time: bool = False
-    is_spaced: bool = False
-    """Whether only spaces part the cells, as they do the words of a message."""
+    separator: str = ""
+    """That of a plain row of several cells."""
     decimal: str | None = "point"
     """The numbers' decimal mark, or None if each may have either."""
+    starts_with_time: bool = False
 
 
 def split_line(text: str, decimal: str | None, where: InputSource) -> LineFields:
     """`decimal` is the option `--decimal`."""
-    time, rest = _leading_time(text)
-    if rest.startswith("{"):
-        fields = _json_fields(rest, where)
-    elif _HAS_PAIR.search(rest[:_LONGEST_START]) and not rest.startswith('"'):
-        fields = _pairs(rest, decimal, where)
-    else:
-        fields = split_row(rest, decimal, where)
-    if not time:
-        return fields
-    names = None if fields.names is None else [TIME_TITLE, *fields.names]
-    is_spaced = fields.is_spaced or (len(fields.cells) == 1 and not re.search("[,;|\t]", text))
-    cells = [time, *fields.cells]
-    return replace(fields, cells=cells, names=names, starts_with_time=True, is_spaced=is_spaced)
+    time = _leading_time(text, decimal)
+    if time is None:
+        return _split_untimed(text, decimal, "", where)
+    between = text[time.end(1) : time.end()]
+    separator = next((mark for mark in ";|,\t" if mark in between), SPACE)
+    fields = _split_untimed(text[time.end() :], decimal, separator, where)
+    return replace(_with_first_cell(fields, TIME_TITLE, time[1]), starts_with_time=True)
 
 
-def split_row(text: str, decimal: str | None, where: InputSource) -> LineFields:
-    """A comma parts cells, unless semicolons do or `--decimal comma` is given."""
+def split_row(text: str, decimal: str | None, where: InputSource, known: str = "") -> LineFields:
+    """`known` is the separator that stood after a time, before this rest of the row."""
     bare = text.removeprefix("[").removesuffix("]").strip() if text.startswith("[") else text
     bare = bare[:-1].rstrip() if bare.endswith((",", ";")) else bare
-    for separator in ";|":
-        if separator in bare:
-            return LineFields(_cells(bare, separator, where), decimal=decimal)
-    has_commas_between = "," in bare and (decimal != "comma" or '"' in bare)
-    if has_commas_between:
-        return LineFields(_cells(bare, ",", where), decimal=decimal or "point")
-    if "\t" in bare and not _only_numbers(bare):
-        return LineFields(_cells(bare, "\t", where), decimal=decimal or "point")
-    cells = re.split(r",\s+|[ \t]+|(?<=\D),|,(?=\D)", bare)
-    return LineFields(cells, is_spaced=len(cells) > 1, decimal=decimal or "point")
+    separator = _separator(bare, decimal, known)
+    if separator in ";|":
+        # These leave the comma free to be a decimal mark.
+        return LineFields(_cells(bare, separator, where), None, separator, decimal)
+    cells = _cells(bare, separator, where)
+    return LineFields(cells, None, separator if cells[1:] else known, decimal or "point")
 
 
-def _leading_time(text: str) -> tuple[str, str]:
-    """The time, which is empty if there is none, and the rest of the line."""
-    for pattern in _LEADING_TIMES:
-        if found := pattern.match(text):
-            return found[1], text[found.end() :]
-    return "", text
+def _leading_time(text: str, decimal: str | None) -> re.Match[str] | None:
+    patterns = [_BRACKETED_TIME, _DATE_OR_CLOCK, _UNIX_PREFIX]
+    if decimal == "comma":
+        patterns.append(_UNIX_BEFORE_DECIMAL_COMMA)
+    return next(filter(None, (pattern.match(text) for pattern in patterns)), None)
 
 
-def _only_numbers(text: str) -> bool:
-    return re.fullmatch(r"[-+\d\s.,eE]*", text) is not None
+def _split_untimed(text: str, decimal: str | None, known: str, where: InputSource) -> LineFields:
+    if text.startswith("{"):
+        return _json_fields(text, where)
+    if topic := _TOPIC.match(text):
+        return _with_first_cell(_json_fields(text[topic.end() :], where), TOPIC_TITLE, topic[1])
+    if _HAS_PAIR.search(text[:_LONGEST_START]) and not text.startswith('"'):
+        return _pairs(text, decimal, where)
+    return split_row(text, decimal, where, known)
+
+
+def _with_first_cell(fields: LineFields, name: str, cell: str) -> LineFields:
+    names = None if fields.names is None else [name, *fields.names]
+    return replace(fields, cells=[cell, *fields.cells], names=names)
+
+
+def _separator(row: str, decimal: str | None, known: str) -> str:
+    """A semicolon, a bar, a comma, a tab or a space: the first of them that the row has.
+
+    With `--decimal comma`, a comma is a separator only among quoted cells.
+    """
+    for mark in ";|":
+        if mark in row or mark == known:
+            return mark
+    if "," in row and (decimal != "comma" or '"' in row):
+        return ","
+    return "\t" if "\t" in row else SPACE
 
 
 def _cells(text: str, separator: str, where: InputSource) -> list[str]:
-    if separator == "," and _only_numbers(text):
+    """Among bare numbers any white space parts cells too, and so does a comma between no digits."""
+    has_only_numbers = _ONLY_NUMBERS.fullmatch(text) is not None
+    if separator == "," and has_only_numbers:
         return re.split(r"\s*,\s*|\s+", text)
+    if separator == SPACE or (separator == "\t" and has_only_numbers):
+        return re.split(r",\s+|\s+|(?<=\D),|,(?=\D)", text)
     if '"' not in text:
         return [cell.strip() for cell in text.split(separator)]
     try:

@@ -1,56 +1,76 @@
 """The row of titles that a stream of plain rows may begin with."""
 
+from typing import NamedTuple
+
 from protcon.inputs.columns import key
 from protcon.inputs.numerals import is_word
-from protcon.inputs.row_filter import is_gap_code
 from protcon.inputs.source import Hints
-from protcon.inputs.stream.fields import TIME_TITLE, LineFields
+from protcon.inputs.stream.cell_roles import is_failure
+from protcon.inputs.stream.fields import SPACE, TIME_TITLE, LineFields
 
 INDEX_TITLE = "index"
 
 
+class _RowForm(NamedTuple):
+    width: int
+    separator: str
+
+
 class StreamHeader:
+    """A device prints other text as it starts, before its header and after it.
+
+    So every row of words before the first reading is kept, and a row of readings gets the titles of
+    the last one that had as many cells and the same separator.
+    """
+
     def __init__(self, hints: Hints) -> None:
         self._hints = hints
-        self._titles: list[str] = []
-        self._first_places: dict[str, int] = {}
-        """Each title's column before the logger, restarting, printed them in another order."""
+        self._titles: dict[_RowForm, list[str]] = {}
+        self._first_titles: dict[_RowForm, list[str]] = {}
+        """As they were before the logger, restarting, printed them in another order."""
 
     def takes(self, fields: LineFields, *, has_had_reading: bool) -> bool:
         """Whether the line is a header, which then holds from here on."""
         if fields.names is not None or self._hints.header is False:
             return False
-        titles = _as_titles(fields)
-        if sorted(titles) == sorted(self._titles):
-            self._titles = titles
-            return True
-        if has_had_reading or not self._may_be_header(titles):
-            return False
-        self._titles = titles
-        self._first_places = {title: n for n, title in enumerate(titles)}
+        form, titles = _form_of(fields), _as_titles(fields)
+        is_repeated = form in self._titles and set(titles) == set(self._titles[form])
+        if not is_repeated:
+            if has_had_reading or not self._may_be_header(titles):
+                return False
+            self._first_titles[form] = titles
+        self._titles[form] = titles
         return True
 
     def titles_of(self, fields: LineFields) -> list[str]:
-        """One for each cell. They are empty unless the line or a header of its width has them."""
+        """One for each cell. They are empty unless the line or a header has them."""
         if fields.names is not None:
             return fields.names
-        titles, width = self._titles, len(fields.cells)
-        has_joined_date = fields.starts_with_time and " " in fields.cells[0]
-        if has_joined_date and len(titles) == width + 1 and key(titles[0]) == "date":
-            return titles[1:]
-        return titles if len(titles) == width else [""] * width
+        form = _form_of(fields)
+        if form in self._titles:
+            return self._titles[form]
+        wider = self._titles.get(form._replace(width=form.width + 1))
+        has_date_and_clock_as_one = fields.starts_with_time and SPACE in fields.cells[0]
+        if wider and has_date_and_clock_as_one and key(wider[0]) == "date":
+            return wider[1:]
+        return [""] * form.width
 
-    def in_first_order(self, columns: list[int], titles: list[str]) -> list[int]:
-        if not any(titles) or len(self._first_places) < len(self._titles):
+    def in_first_order(self, columns: list[int], fields: LineFields) -> list[int]:
+        form = _form_of(fields)
+        titles, first = self._titles.get(form, []), self._first_titles.get(form, [])
+        if titles == first:
             return columns
-        return sorted(columns, key=lambda n: self._first_places[titles[n]])
+        places = {title: n for n, title in enumerate(first)}
+        return sorted(columns, key=lambda n: places[titles[n]])
 
     def _may_be_header(self, titles: list[str]) -> bool:
-        """A device's start-up text may stand before the header, and between that and the rows."""
-        if self._hints.header:
-            return not self._titles
-        are_words = all(is_word(title) and not is_gap_code(title, self._hints) for title in titles)
-        return are_words and len(titles) >= len(self._titles)
+        if self._hints.header and not self._titles:
+            return True
+        return all(is_word(title) and not is_failure(title, self._hints) for title in titles)
+
+
+def _form_of(fields: LineFields) -> _RowForm:
+    return _RowForm(len(fields.cells), fields.separator.replace("\t", SPACE))
 
 
 def _as_titles(fields: LineFields) -> list[str]:
