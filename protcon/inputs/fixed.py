@@ -27,7 +27,7 @@ _FILL = "Or fill them in with --missing V."
 
 
 def rows_of_table(table: Table, *, are_values: bool) -> Titled:
-    """Unlike counts, values may be filled in, and their columns' numbers mean --where's."""
+    """--missing, and a column's number in --where, speak of values and not of counts."""
     layout = find_layout(select_rows(table, by_number=are_values))
     used = layout.across or _coordinates(layout)
     layout = layout.without_blank_rows(used)
@@ -37,7 +37,8 @@ def rows_of_table(table: Table, *, are_values: bool) -> Titled:
     given = {layout.agents[n]: value for n, value in layout.numbers(used).items()}
     _refuse_coded_gaps(layout, used)
     labels = _label_columns(layout)
-    table.describe(layout.how(), {"ids": layout.ids, "values": used, "titles": labels})
+    what = "values" if are_values else "counts"
+    table.describe(layout.how(), {"ids": layout.ids, what: used, "titles": labels})
     values = table.agent_ids.assemble(table, given, _FILL if are_values else "")
     if layout.across:
         return values, tuple(map("-".join, zip(*map(table.column, labels), strict=True)))

@@ -15,7 +15,7 @@ from protcon.inputs.table import LABELS, SPACE, Row, Table
 from protcon_core.words import counted
 
 _CELLS_SEARCHED = 200
-_TOTAL = re.compile(r"(?i)((grand )?totals?|sum|mean):?")
+TOTAL_LABEL = re.compile(r"(?i)((grand )?totals?|sum|mean):?")
 _UNIT = re.compile(r"[\[(]|.*[%°/]")
 
 
@@ -51,7 +51,7 @@ def _without_total(table: Table, all_rows: list[Row]) -> Table:
     """A last row of numbers named `Total` or `Mean` is none of the data, unless an agent is."""
     last = table.body[-1]
     label, *sums = filter(None, last.cells)
-    if len(table.body) < 2 or not _TOTAL.fullmatch(label) or not all(map(is_number, sums)):
+    if len(table.body) < 2 or not TOTAL_LABEL.fullmatch(label) or not all(map(is_number, sums)):
         return table
     if table.agent_ids.find(label) or any(label in row.cells for row in all_rows[:-1]):
         return table

@@ -47,16 +47,16 @@ def _holds_whole_numbers(table: Table, n: int) -> bool:
 
 def _first_column_is_ids(table: Table, axes: Places) -> bool:
     """--ids says so, or it cannot be a coordinate, or it counts the rows of `id x y`."""
-    if _may_be_index_id_x_y(table):
+    if _may_be_index_and_ids(table, axes):
         raise table.either("--id-column", [0], [1])
     cannot_be_a_coordinate = bool(axes) or table.width > 3
     counts_rows_of_three = table.width == 3 and _numbers_the_rows(table, 0)
     return bool(table.hints.ids) or cannot_be_a_coordinate or counts_rows_of_three
 
 
-def _may_be_index_id_x_y(table: Table) -> bool:
+def _may_be_index_and_ids(table: Table, axes: Places) -> bool:
     """With no header, pandas' `index id x y` looks like `id x y z`."""
-    if table.width != 4 or table.header or not is_counter(table.column(0), [0]):
+    if table.width < 4 or table.header or 1 in axes or not is_counter(table.column(0), [0]):
         return False
     second_may_be_ids = all(map(str.isdigit, table.column(1))) and not table.repeats(1)
     return second_may_be_ids and all("." in cell for cell in table.column(2))

@@ -94,6 +94,8 @@ def shown_gap(table: Table, row: int, column: int) -> str:
     """The start of the error for a gap where a number is needed."""
     cells = table.body[row].cells
     cell = cells[column] if column < len(cells) else ""
+    if is_gap_code(cell, table.hints):
+        return f"{quote(cell)} stands for a missing reading, as --gap says"
     return f"{quote(cell) if cell else 'an empty cell'} is not a finite number"
 
 
@@ -104,5 +106,5 @@ def refuse_gap_codes(table: Table, used: Places) -> None:
     for n in used:
         for row, cell in enumerate(table.column(n)):
             if is_gap_code(cell, table.hints):
-                fault = f"{quote(cell)} stands for a missing reading, as --gap says."
+                fault = f"{shown_gap(table, row, n)}."
                 raise table.row(row).at(f"column {n + 1}").error(fault, "Write a number.")

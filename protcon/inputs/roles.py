@@ -47,6 +47,7 @@ _BOOKKEEPING = re.compile(
     r"table|(seq|sequence|entry|rec|record|packet|frame)(_?(no|num|number))?"
     r"|f_?cnt|millis|micros|qc|(.*_)?flag"
 )
+_UNIX_TIME = re.compile(r"(1\d|2[01])\d{8}(\d{3}){0,3}([.,]\d+)?")
 _NUMBER_WITH_UNIT = re.compile(r"[-+−(€$£<>~]?\s?\d[\d.,]*\s?[^\d\s]{0,5}")
 
 _THING = "(?:node|bus|agent|vertex|station|sensor)?(?:id|name|number|no)?"
@@ -77,6 +78,11 @@ def is_only_id_title(title: str) -> bool:
 def is_bookkeeping_title(title: str) -> bool:
     """What loggers and databases call their own numbers, such as Influx's `table`."""
     return bool(_BOOKKEEPING.fullmatch(key(title)))
+
+
+def is_unix_time(cell: str) -> bool:
+    """Seconds, or their thousandths to billionths, of the years 2001 to 2039."""
+    return bool(_UNIX_TIME.fullmatch(cell))
 
 
 def role_of_column(title: str, cells: Sequence[str], *, is_end: bool) -> Role:

@@ -16,6 +16,7 @@ from protcon.inputs.numerals import NO_READING, is_counter, is_number, is_word
 from protcon.inputs.roles import (
     Role,
     is_bookkeeping_title,
+    is_unix_time,
     role_of_column,
     titled_ends,
 )
@@ -33,7 +34,6 @@ NOBODY = AgentIds(())
 Places = Sequence[int]
 Owner = Callable[[int, int], str]
 """Whose the number in a row and a column is, for errors."""
-_UNIX_TIME = re.compile(r"(1\d|2[01])\d{8}(\d{3}){0,3}([.,]\d+)?")
 
 
 class Row(NamedTuple):
@@ -117,8 +117,7 @@ class Table(InputSource):
         return 2 * sum(not is_number(cell) for cell in cells) > len(cells)
 
     def is_unix_time(self, n: int) -> bool:
-        """Seconds, or their thousandths to billionths, of the years 2001 to 2039."""
-        return all(map(_UNIX_TIME.fullmatch, self.sample(n)))
+        return all(map(is_unix_time, self.sample(n)))
 
     def is_bookkeeping(self, n: int) -> bool:
         """Whole numbers under a title such as `seq`, `table` or `flag`."""

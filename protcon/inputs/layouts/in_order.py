@@ -43,4 +43,5 @@ def misfit(table: Table, columns: Places, own_advice: str = "") -> InputError:
         advice.insert(0, own_advice)
     size = f"{counted(len(table.body), 'row')} of {counted(table.width, 'cell')} and no ids"
     fault = f"it has {size}, but the graph has {counted(len(table.agent_ids.agents), 'agent')}."
-    return table.error(fault, *advice or ["Give one row or column each, or start rows with ids."])
+    otherwise = "Give one row or column each, start rows with ids, or name them with --id-column."
+    return table.error(fault, *advice or [otherwise])

@@ -7,7 +7,7 @@ from protcon.inputs.agent_ids import Names
 from protcon.inputs.layouts.evidence import IdEvidence
 from protcon.inputs.layouts.id_row import IdRow
 from protcon.inputs.readings import blank_note, blank_rows, reading_columns, rows_besides
-from protcon.inputs.roles import is_only_id_title
+from protcon.inputs.roles import Role, is_only_id_title
 from protcon.inputs.selection import advice_on_repeats
 from protcon.inputs.table import Places, Table
 from protcon_core.arrays import Floats
@@ -31,6 +31,11 @@ class Layout(NamedTuple):
     def how(self) -> str:
         order = "" if self.by_id else f", in the order {listing(self.agents, 3)}"
         return f"one {'column' if self.across else 'row'} an agent{order}"
+
+    def spare_columns(self) -> list[int]:
+        """Those that hold no ids, are no agent's, and that --columns does not name."""
+        taken = {*self.ids, *(self.across or self.table.chosen("--columns"))}
+        return [n for n in range(self.table.width) if n not in taken]
 
     def wanted(self) -> list[int]:
         """The places in `agents` of those that --largest-component did not leave out."""
@@ -131,8 +136,9 @@ def _advice_on_ids(table: Table, column: int, ids_repeat: bool) -> str:
         advice = advice_on_repeats(table, cells, cells, [column]) if has_repeats else ""
         if advice:
             return advice
-    ways = [agent_ids.advice_on_unknown(distinct)]
-    if not table.holds_words(column) and not ways[0]:
+    is_row_index = table.roles[column] is Role.INDEX and table.counts_rows(column)
+    ways = [] if is_row_index else [agent_ids.advice_on_unknown(distinct)]
+    if not table.holds_words(column):
         ways.append(_NO_IDS)
     if not table.header and (not agent_ids.find(cells[0]) or table.has_numbered_top()):
         ways.append("If the first row is a header, use --header.")

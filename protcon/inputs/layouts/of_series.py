@@ -8,6 +8,7 @@ from protcon.inputs.layouts.id_row import IdRow, find_id_row, first_column_rises
 from protcon.inputs.layouts.in_order import is_one_step_in_order, misfit, unlabelled_columns
 from protcon.inputs.layouts.layout import Layout, by_id_column, by_top_row
 from protcon.inputs.numerals import is_word
+from protcon.inputs.roles import Role
 from protcon.inputs.table import Table
 
 
@@ -80,20 +81,26 @@ def ids_along_the_top(clues: SeriesClues) -> Layout | None:
 
 
 def _has_agents_among_other_titles(clues: SeriesClues) -> bool:
-    """A header such as `time,entry_id,rssi,1,2,3`, whose `entry_id` may count 1, 2, 3 too.
-
-    It does not count if a column of ids stands first, is in words, or names the agents again and
-    again: the numbers are then the titles of steps or of coordinates.
-    """
-    table, side = clues.table, clues.side
-    hints = table.hints
-    if not table.header or hints.id_column or hints.layout == "rows" or hints.ids is not None:
+    """A header such as `time,entry_id,rssi,1,2,3`, whose `entry_id` may count 1, 2, 3 too."""
+    hints = clues.table.hints
+    if not clues.table.header or hints.id_column or hints.layout == "rows" or hints.ids is not None:
         return False
-    if side.evidence is IdEvidence.ALL:
-        column = side.column
-        if column == 0 or table.holds_words(column) or table.repeats(column):
-            return False
-    return clues.top.names_every_agent()
+    return clues.top.names_every_agent() and not _has_real_id_column(clues)
+
+
+def _has_real_id_column(clues: SeriesClues) -> bool:
+    """It names every agent, and is in words, names them again and again, or stands first.
+
+    Numbers in the header are then the titles of steps or of coordinates. A row index stands first
+    too, but beside titles such as `rssi` it only counts the rows.
+    """
+    table, column = clues.table, clues.side.column
+    if clues.side.evidence is not IdEvidence.ALL:
+        return False
+    if table.holds_words(column) or table.repeats(column):
+        return True
+    only_counts_rows = table.roles[column] is Role.INDEX and any(map(is_word, clues.top.titles()))
+    return column == 0 and not only_counts_rows
 
 
 def columns_in_order(clues: SeriesClues) -> Layout | None:

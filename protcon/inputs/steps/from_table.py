@@ -66,7 +66,7 @@ def _wide(layout: Layout, when: Places) -> Floats:
     _require_times(table, when, layout.across)
     numbers = _numbers(layout, layout.across)
     readings = _assembled(layout, {n: own[:, None] for n, own in numbers.items()})
-    order = np.arange(len(readings))
+    order: Integers = np.arange(len(readings))
     if when:
         order = _order(table, when, range(len(readings)), in_sequence=True)
     refuse_evident_quantities(layout, readings[order, :, 0], order.tolist())

@@ -19,6 +19,7 @@ CENTURY = 36525 * DAY
 _EPOCH = date(1970, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(r"(?i)(?:^|[t ])(\d\d?:\d\d.*)")
+_STARTS_WITH_DAY_OR_MONTH = re.compile(r"[^\W\d]|\d\d?[-/ ]|\d\d?\.\d\d?\.")
 _MONTH_AND_YEAR = re.compile(r"(0?[1-9]|1[0-2])[./-](19|20)\d\d")
 _CYCLES = {"month": 12, "week": 53, "day": 31, "hour": 24, "minute": 60, "second": 60}
 
@@ -50,6 +51,11 @@ def has_date(cell: str) -> bool:
 
 def has_clock(cell: str) -> bool:
     return is_time(cell) and bool(_split(cell)[1])
+
+
+def depends_on_style(cell: str) -> bool:
+    """False for a number, a time of day, or a date that starts with its whole year."""
+    return bool(_STARTS_WITH_DAY_OR_MONTH.match(cell))
 
 
 def read_moments(cells: Sequence[str], title: str, style: DateStyle) -> Moments:

@@ -14,6 +14,7 @@ from protcon.inputs.steps.moments import (
     USUAL_STYLES,
     YEAR_FIRST,
     DateStyle,
+    depends_on_style,
     read_moments,
 )
 from protcon_core.arrays import Floats, Integers
@@ -70,17 +71,15 @@ def time_order(
     `in_sequence` is false for a long file whose agents meet the times in different orders, so
     that the order of its rows tells nothing.
     """
-    as_given = np.arange(len(times[0].cells))
-    usual = _timelines(times, USUAL_STYLES)
-    if in_sequence and any(map(is_in_order, usual)):
-        return as_given
-    rare = _timelines(times, [YEAR_FIRST])
-    if in_sequence and any(map(is_in_order, rare)):
-        return as_given
-    if in_sequence and not (usual or rare):
+    as_given: Integers = np.arange(len(times[0].cells))
+    usual, rare = _usual_and_rare_timelines(times)
+    lines = usual + rare if in_sequence else []
+    if in_sequence and not lines:
         source.note("its times are not all dates or numbers, so its rows play as they stand.")
         return as_given
-    if in_sequence and any(is_in_order(line.backwards()) for line in usual + rare):
+    if any(map(is_in_order, lines)):
+        return as_given
+    if any(is_in_order(line.backwards()) for line in lines):
         order = as_given[::-1]
     else:
         order = _agreed_order(source, usual or rare, times)
@@ -91,8 +90,17 @@ def time_order(
 
 def runs_forwards(times: WrittenTimes) -> bool:
     """Whether one column's times are in order in some style, or cannot be read in any."""
-    lines = _timelines([times], [*USUAL_STYLES, YEAR_FIRST])
-    return not lines or any(map(is_in_order, lines))
+    usual, rare = _usual_and_rare_timelines([times])
+    return not (usual or rare) or any(map(is_in_order, usual + rare))
+
+
+def _usual_and_rare_timelines(
+    times: Sequence[WrittenTimes],
+) -> tuple[list[Timeline], list[Timeline]]:
+    """A rare one can show that rows are in order, but sorts them only if no usual one fits."""
+    if not any(any(map(depends_on_style, column.cells)) for column in times):
+        return _timelines(times, USUAL_STYLES[:1]), []
+    return _timelines(times, USUAL_STYLES), _timelines(times, [YEAR_FIRST])
 
 
 def _timelines(times: Sequence[WrittenTimes], styles: Sequence[DateStyle]) -> list[Timeline]:

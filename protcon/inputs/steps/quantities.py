@@ -20,7 +20,8 @@ from protcon_core.errors import InputError, listing
 QUANTITY_TITLE = re.compile(r"(param(eter)?|quantity|variable|metric|pollutant)(_name|_id|_code)?")
 """These say what was measured."""
 KIND_TITLE = re.compile(
-    r"(.*_)?(field|measure(ment)?|channel|type|kind|units?|topic|signal|sensor|property|element)"
+    r"((sensor|data|reading|measurement|observed)_)?"
+    r"(field|measure(ment)?|channel|type|kind|units?|topic|sensor|property|element)"
     r"(_name|_id|_code)?"
 )
 """These say what was measured, or else only describe the agent, as its sensor's type does."""
@@ -65,9 +66,8 @@ def refuse_evident_quantities(layout: Layout, numbers: Floats, rows: Sequence[in
 def _label_columns(layout: Layout) -> list[int]:
     """Text, and numbers under a title such as `channel`, that no option has dealt with."""
     table = layout.table
-    used = {*layout.ids, *layout.across, *table.filters, *table.named_times}
-    used.update(table.chosen("--columns"))
-    free = [n for n in range(min(table.width, LABELS)) if n not in used]
+    named = {*table.filters, *table.named_times}
+    free = [n for n in layout.spare_columns() if n < LABELS and n not in named]
     return [n for n in free if _holds_labels(table, n)]
 
 

@@ -59,11 +59,15 @@ class TimeSearch(NamedTuple):
         numbers = self.numbers(n)
         return numbers[0] != numbers[-1] and (_never_fall(numbers) or _never_fall(numbers[::-1]))
 
+    def has_few_values(self, n: int) -> bool:
+        """It has several, but at most half as many as there are rows."""
+        return 1 < len(set(self.table.column(n))) <= len(self.table.body) / 2
+
     def is_shared(self, n: int) -> bool:
         """It has few values, which the agents share, and each agent has each of them once."""
-        cells = self.table.column(n)
-        if self.is_wide or not 1 < len(set(cells)) <= len(cells) / 2:
+        if self.is_wide or not self.has_few_values(n):
             return False
+        cells = self.table.column(n)
         different_rows = {tuple(row.cells) for row in self.table.body}
         return len(set(zip(self.layout.agents, cells, strict=True))) == len(different_rows)
 
@@ -93,8 +97,7 @@ def find_time_columns(layout: Layout) -> list[int]:
     table = layout.table
     if table.named_times:
         return list(table.named_times)
-    taken = {*layout.ids, *layout.across, *table.chosen("--columns")}
-    search = TimeSearch(layout, [n for n in range(table.width) if n not in taken])
+    search = TimeSearch(layout, layout.spare_columns())
     if search.is_wide:
         found = _first_found(search, *RULES_FOR_ALL, first_column)
         if not found:
@@ -182,9 +185,11 @@ def _rises_for_each_agent(search: TimeSearch, n: int) -> bool:
 
 
 def unix_times(search: TimeSearch) -> list[int]:
-    """The first column of Unix times, whatever its title."""
-    found = [n for n in search.free[:LABELS] if search.table.is_unix_time(n)]
-    return _unless_rivalled(search, found[0]) if found else []
+    """The first column of Unix times, whatever its title. A meter may read such numbers too."""
+    found = [n for n in search.free[:LABELS] if search.table.is_unix_time(n)][:1]
+    if not found or search.is_wide or search.never_falls(found[0]) or search.keeps_time(found[0]):
+        return found
+    return _unless_rivalled(search, found[0])
 
 
 RULES_FOR_ALL = (dates_and_their_parts, titled_as_time, titled_t, unix_times)
@@ -193,7 +198,7 @@ RULES_FOR_ALL = (dates_and_their_parts, titled_as_time, titled_t, unix_times)
 
 def _unless_rivalled(search: TimeSearch, n: int) -> list[int]:
     """A weak claim is refused if an earlier column keeps time too: logs put the time first."""
-    if search.is_wide and (search.never_falls(n) or search.table.is_unix_time(n)):
+    if search.is_wide and search.never_falls(n):  # The order is the same either way.
         return [n]
     for other in search.free[: search.free.index(n)]:
         if _is_plain_numbers(search.table, other) and search.keeps_time(other):
@@ -210,16 +215,19 @@ def _is_plain_numbers(table: Table, n: int) -> bool:
 def first_column(search: TimeSearch) -> list[int]:
     """With one row a step: a first column that is no agent's, unless --columns leaves it out.
 
-    Plain numbers under a title of no known meaning count only if they never fall.
+    It must hold words, or numbers that never fall. A row index, or numbers under a title such as
+    `id`, may also be in any order if none repeats: joined files start their index again.
     """
     table = search.table
     if table.hints.columns or 0 not in search.free or 0 in table.filters:
         return []
-    if table.roles[0] is Role.INDEX:
+    is_index = table.roles[0] is Role.INDEX
+    if is_index:
         _refuse_doubtful_symbols(search)
+    if table.holds_words(0) or search.never_falls(0):
         return [0]
-    are_labels = table.holds_words(0) or CORNER_TITLE.fullmatch(search.title(0))
-    return [0] if are_labels or search.never_falls(0) else []
+    numbers_the_steps = is_index or CORNER_TITLE.fullmatch(search.title(0))
+    return [0] if numbers_the_steps and not table.repeats(0) else []
 
 
 def _refuse_doubtful_symbols(search: TimeSearch) -> None:
@@ -249,14 +257,18 @@ def before_the_id(search: TimeSearch) -> list[int]:
 
 
 def shared_labels(search: TimeSearch) -> list[int]:
-    """In a long file: a column that gives all agents the same few labels, each once."""
-    shared = [n for n in search.free[:LABELS] if search.is_shared(n)]
-    if not shared or shared[0] in search.timed():
+    """In a long file: the first column with few values, if every agent has each of them once.
+
+    Coarse readings may be like that too, so numbers must also stand first or run in order.
+    """
+    few = [n for n in search.free[:LABELS] if search.has_few_values(n)]
+    if not few or few[0] in search.timed() or not search.is_shared(few[0]):
         return []
-    rivals = shared[1:] + [n for n in search.timed() if search.keeps_time(n)]
-    if rivals and shared[0] > 0:
-        raise search.ask(shared[0], rivals[0])
-    return _unless_rivalled(search, shared[0])
+    n = few[0]
+    if n == 0:
+        return [n]
+    in_order = search.runs_one_way(n) or _rises_for_each_agent(search, n)
+    return _unless_rivalled(search, n) if in_order or search.table.holds_words(n) else []
 
 
 def _lack_of_times(search: TimeSearch) -> InputError:
