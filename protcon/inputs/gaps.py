@@ -1,5 +1,7 @@
 """Missing readings: the usual words for them, the codes of --gap, and codes that were not named."""
 
+from collections import Counter
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -35,10 +37,12 @@ def warn_of_likely_codes(source: InputSource, readings: Floats, own: float | Non
 
     The last axis of `readings` is the coordinates. `own` is what --missing filled in.
     """
-    likely: dict[float, int] = {}
-    for n in range(min(readings.shape[-1], _COORDINATES_SEARCHED)):
-        for code, times in _likely_codes(readings[..., n]).items():
-            likely[code] = likely.get(code, 0) + times
+    searched = readings[..., :_COORDINATES_SEARCHED]
+    if not searched.size or not _span_a_code(searched):
+        return
+    likely: Counter[float] = Counter()
+    for n in range(searched.shape[-1]):
+        likely.update(_likely_codes(searched[..., n]))
     for code, times in likely.items():
         if code == own:
             continue
@@ -46,6 +50,13 @@ def warn_of_likely_codes(source: InputSource, readings: Floats, own: float | Non
             f"{code:g} stands {counted(times, 'time')} and was taken as a reading, but it looks "
             f"like a code for a missing one. If it is, use --gap {code:g}."
         )
+
+
+def _span_a_code(readings: Floats) -> bool:
+    """Most readings lie between the usual codes, and need no closer look."""
+    lowest = np.fmin.reduce(readings, axis=None)
+    highest = np.fmax.reduce(readings, axis=None)
+    return any(lowest <= code <= highest for code in USUAL_CODES)
 
 
 def _likely_codes(numbers: Floats) -> dict[float, int]:

@@ -10,8 +10,9 @@ from dataclasses import replace
 from protcon.inputs.gaps import is_gap
 from protcon.inputs.numerals import is_counter, is_number, is_time, is_word, whole
 from protcon.inputs.roles import Role, role_of_title, titled_ends
+from protcon.inputs.row_filter import is_gap_code
 from protcon.inputs.source import quote
-from protcon.inputs.table import LABELS, SPACE, Row, Table
+from protcon.inputs.table import LABELS, NOBODY, SPACE, Row, Table
 from protcon_core.words import counted
 
 _CELLS_SEARCHED = 200
@@ -82,7 +83,9 @@ class _TopRows:
         return ["n/a" if self._is_gap_word(cell) else cell for cell in cells]
 
     def _is_gap_word(self, cell: str) -> bool:
-        return is_gap(cell, self._table.hints) and is_word(cell) and not self._known(cell)
+        """Before the graph is known, `unknown` may be an agent, so only --gap's codes count."""
+        is_missing = is_gap_code if self._table.agent_ids is NOBODY else is_gap
+        return is_missing(cell, self._table.hints) and is_word(cell) and not self._known(cell)
 
     def _find_text_columns(self) -> list[int]:
         lower = self._table.body[len(self._table.body) // 2 :]

@@ -76,15 +76,22 @@ def _stacked(
         )
     given = dict(zip(agents, np.atleast_3d(array), strict=True))
     readings = agent_ids.assemble(source, given).swapaxes(0, 1)
-    readings[coded_gaps(readings, source.hints)] = np.nan
+    if source.hints.gap:
+        readings[coded_gaps(readings, source.hints)] = np.nan
     _check_finite(source, readings, agent_ids)
-    blank = np.isnan(readings).all(axis=(1, 2))
-    if source.hints.skip_blank and blank.any():
-        source.note(f"left out {counted(int(blank.sum()), 'blank step')}.")
-        readings = readings[~blank]
+    if source.hints.skip_blank:
+        readings = _without_blank_steps(source, readings)
     if source.stored:
         source.note(f"{counted(len(readings), 'step')} of readings.")
     return readings
+
+
+def _without_blank_steps(source: InputSource, readings: Floats) -> Floats:
+    blank = np.isnan(readings).all(axis=(1, 2))
+    if blank.any():
+        source.note(f"left out {counted(int(blank.sum()), 'blank step')}.")
+    kept: Floats = readings[~blank]
+    return kept
 
 
 def _check_finite(source: InputSource, readings: Floats, agent_ids: AgentIds) -> None:

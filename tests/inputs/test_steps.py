@@ -152,6 +152,11 @@ def test_row_index_sorts_the_steps_unless_it_starts_again(played):
     assert played("0|1|0|1", title="") == [0, 1, 2, 3]
 
 
+def test_row_index_does_not_hide_a_counter_that_is_out_of_order(read):
+    with pytest.raises(InputError, match="--time-column millis"):
+        read(",millis,a,b\n1,2000,9.5,31.5\n2,1000,10.5,30.5\n")
+
+
 def test_counter_that_is_out_of_order_is_not_passed_over(read):
     content = "millis,a,b\n2000,9.5,31.5\n1000,10.5,30.5\n"
     for hints in ({}, {"columns": ("a", "b")}):
@@ -247,6 +252,13 @@ def test_several_quantities_are_refused_and_where_chooses_one(read, title):
     assert read(two_quantities(title), where=(f"{title}=temp",)) == READINGS
 
 
+def test_quantities_show_in_any_coordinate(read):
+    header, *rows = two_quantities("what").split()
+    rows = [f"-7{n % 3},{row}" for n, row in enumerate(rows)]
+    with pytest.raises(InputError, match="--where what=temp"):
+        read("\n".join([f"rssi,{header}", *rows]))
+
+
 def test_numbered_channels_are_quantities_too(read):
     with pytest.raises(InputError, match="--where channel=1"):
         read(two_quantities("channel", 1, 2))
@@ -265,7 +277,7 @@ def test_quantities_that_take_turns_are_refused_though_their_ranges_overlap(read
 
 
 def test_quantities_at_one_time_name_the_column_that_tells_them_apart(read):
-    content = "time,id,depth,v\n1,a,5,10.5\n1,a,50,11.5\n1,b,5,30.5\n1,b,50,29.5\n"
+    content = "time,id,depth,v\n1,a,5,10.5\n1,a,50,11.5\n1,b,5,30.5\n1,b,50,29.5\n1,b,5,30.5\n"
     with pytest.raises(InputError, match=r"another reading.*--where depth=5\."):
         read(content)
     assert read(content, where=("depth=5",)) == READINGS[:1]

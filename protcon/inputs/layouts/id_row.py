@@ -58,7 +58,8 @@ def _holds_names(table: Table, n: int) -> bool:
 
 def _first_column_labels_the_rows(table: Table) -> bool:
     """By its title, as Unix times, or by rising from row to row beside every agent's column."""
-    corner, *rest = table.titles
+    corner = table.titles[0]
+    rest = [title for n, title in enumerate(table.titles) if n > 0 and n not in table.filters]
     if CORNER_TITLE.fullmatch(key(corner)) or table.is_unix_time(0):
         return True
     rest_are_the_agents = len(rest) > 1 and table.agent_ids.is_listed_by(rest)

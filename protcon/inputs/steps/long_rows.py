@@ -56,8 +56,10 @@ def _second_reading(
 ) -> InputError:
     table = layout.table
     fault = f"agent {layout.agents[row]} has another reading at {quote(' '.join(times[row]))}."
-    keys = list(zip(layout.agents, times, strict=True))
-    advice = advice_on_repeats(table, layout.agents, keys, [*layout.ids, *when])
+    different = list({tuple(cells): n for n, (_, cells) in enumerate(table.body)}.values())
+    agents = [layout.agents[n] for n in different]
+    keys = [(layout.agents[n], times[n]) for n in different]
+    advice = advice_on_repeats(table.only(different), agents, keys, [*layout.ids, *when])
     return table.row(row).error(fault, advice or "Keep one, or give them different times.")
 
 

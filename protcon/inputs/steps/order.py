@@ -32,7 +32,7 @@ class WrittenTimes(NamedTuple):
     cells: Sequence[str]
 
 
-class Timeline(NamedTuple):
+class StepTimes(NamedTuple):
     """One way to read the steps' times."""
 
     lead: Floats
@@ -49,10 +49,10 @@ class Timeline(NamedTuple):
     def never_falls(self) -> bool:
         return bool((np.diff(self.order()) > 0).all())
 
-    def backwards(self) -> "Timeline":
-        return Timeline(self.lead[::-1], [part[::-1] for part in self.rest], self.cycle)
+    def backwards(self) -> "StepTimes":
+        return StepTimes(self.lead[::-1], [part[::-1] for part in self.rest], self.cycle)
 
-    def unwrapped(self) -> "Timeline":
+    def unwrapped(self) -> "StepTimes":
         """Each step takes the shorter way round the cycle, so 00:00 follows 23:00."""
         if self.cycle is None:
             return self
@@ -72,7 +72,7 @@ def time_order(
     that the order of its rows tells nothing.
     """
     as_given: Integers = np.arange(len(times[0].cells))
-    usual, rare = _usual_and_rare_timelines(times)
+    usual, rare = _usual_and_rare_step_times(times)
     lines = usual + rare if in_sequence else []
     if in_sequence and not lines:
         source.note("its times are not all dates or numbers, so its rows play as they stand.")
@@ -90,37 +90,37 @@ def time_order(
 
 def runs_forwards(times: WrittenTimes) -> bool:
     """Whether one column's times are in order in some style, or cannot be read in any."""
-    usual, rare = _usual_and_rare_timelines([times])
+    usual, rare = _usual_and_rare_step_times([times])
     return not (usual or rare) or any(map(is_in_order, usual + rare))
 
 
-def _usual_and_rare_timelines(
+def _usual_and_rare_step_times(
     times: Sequence[WrittenTimes],
-) -> tuple[list[Timeline], list[Timeline]]:
+) -> tuple[list[StepTimes], list[StepTimes]]:
     """A rare one can show that rows are in order, but sorts them only if no usual one fits."""
     if not any(any(map(depends_on_style, column.cells)) for column in times):
-        return _timelines(times, USUAL_STYLES[:1]), []
-    return _timelines(times, USUAL_STYLES), _timelines(times, [YEAR_FIRST])
+        return _step_times(times, USUAL_STYLES[:1]), []
+    return _step_times(times, USUAL_STYLES), _step_times(times, [YEAR_FIRST])
 
 
-def _timelines(times: Sequence[WrittenTimes], styles: Sequence[DateStyle]) -> list[Timeline]:
+def _step_times(times: Sequence[WrittenTimes], styles: Sequence[DateStyle]) -> list[StepTimes]:
     """One for each style in which every time can be read."""
     found = []
     for style in styles:
         with suppress(ValueError, OverflowError):
             lead, *rest = (read_moments(cells, title, style) for title, cells in times)
-            found.append(Timeline(lead.numbers, [part.numbers for part in rest], lead.cycle))
+            found.append(StepTimes(lead.numbers, [part.numbers for part in rest], lead.cycle))
     return found
 
 
-def is_in_order(line: Timeline) -> bool:
+def is_in_order(line: StepTimes) -> bool:
     """Whether the steps run forwards, perhaps on a clock that starts again or is set back."""
     if line.never_falls() or line.unwrapped().never_falls():
         return True
     return _starts_again_after_pauses(line) or _only_ends_summer_time(line)
 
 
-def _starts_again_after_pauses(line: Timeline) -> bool:
+def _starts_again_after_pauses(line: StepTimes) -> bool:
     """Such as 08:00, 12:00, 16:00, 08:00: a log of office hours with no dates.
 
     Every fall must be longer than a sixth of the cycle, which for a day is four hours. The log
@@ -137,10 +137,10 @@ def _starts_again_after_pauses(line: Timeline) -> bool:
     return comes_back or (len(falls) == 1 and line.lead[-1] < line.lead[0])
 
 
-def _only_ends_summer_time(line: Timeline) -> bool:
+def _only_ends_summer_time(line: StepTimes) -> bool:
     """Local times run twice through one hour, early on a Sunday in autumn or spring."""
     if line.rest and line.rest[0].max() > HOUR:  # The date and the clock have a column each.
-        line = Timeline(line.lead + line.rest[0], [], None)
+        line = StepTimes(line.lead + line.rest[0], [], None)
     falls = np.flatnonzero(np.diff(line.lead) < 0)
     if line.rest or not falls.size:
         return False
@@ -157,7 +157,7 @@ def _is_clock_set_back(before: float, after: float) -> bool:
 
 
 def _agreed_order(
-    source: InputSource, lines: list[Timeline], times: Sequence[WrittenTimes]
+    source: InputSource, lines: list[StepTimes], times: Sequence[WrittenTimes]
 ) -> Integers:
     """Rows in no order are sorted only if every way to read their times gives the same."""
     orders = [_in_one_stretch(line).order() for line in lines]
@@ -171,7 +171,7 @@ def _agreed_order(
     raise source.error(f"in times such as {quote(example)} {cause}.", advice)
 
 
-def _in_one_stretch(line: Timeline) -> Timeline:
+def _in_one_stretch(line: StepTimes) -> StepTimes:
     """Times on a cycle start after their longest pause: 23:00 before 01:00, and 99 before 01.
 
     Times of day that leave no half of the day empty start at midnight. Bare parts of a date,

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -27,6 +27,8 @@ KIND_TITLE = re.compile(
 """These say what was measured, or else only describe the agent, as its sensor's type does."""
 _NUMBERED_TITLE = re.compile(r"channel|param(eter)?|.*_(id|code)")
 _MOST_QUANTITIES = 20
+_NUMBERS_SEARCHED = 6
+"""Of each row. That is enough agents of a wide table, and enough coordinates of a long one."""
 
 
 class LabelledReading(NamedTuple):
@@ -58,9 +60,11 @@ def refuse_evident_quantities(layout: Layout, numbers: Floats, rows: Sequence[in
         has_few_labels = 1 < len(rows_by_label(table, n)) <= _MOST_QUANTITIES
         if not has_few_labels or table.roles[n] is not Role.TEXT:
             continue
-        readings = list(_labelled(layout, n, numbers, rows))
-        if _varies_for_an_agent(layout, n) and (_lie_far_apart(readings) or _take_turns(readings)):
-            raise _refusal(layout, n)
+        if not _varies_for_an_agent(layout, n):
+            continue
+        for readings in _labelled(layout, n, numbers[:, :_NUMBERS_SEARCHED], rows):
+            if _lie_far_apart(readings) or _take_turns(readings):
+                raise _refusal(layout, n)
 
 
 def _label_columns(layout: Layout) -> list[int]:
@@ -88,15 +92,17 @@ def _varies_for_an_agent(layout: Layout, n: int) -> bool:
 
 def _labelled(
     layout: Layout, n: int, numbers: Floats, rows: Sequence[int]
-) -> Iterator[LabelledReading]:
-    """The first coordinate of each reading, or in a wide table those of the first few agents."""
+) -> list[list[LabelledReading]]:
+    """The readings of each coordinate, with their labels in column `n`. A wide table has one."""
     labels = layout.table.column(n)
-    shown = numbers[:, :10] if layout.across else numbers[:, :1]
-    for row, own in zip(rows, shown.tolist(), strict=True):
-        for place, number in enumerate(own):
+    coordinates: dict[int, list[LabelledReading]] = defaultdict(list)
+    for place, column in enumerate(numbers.T.tolist()):
+        for row, number in zip(rows, column, strict=True):
             agent = str(place) if layout.across else layout.agents[row]
             if labels[row] and not math.isnan(number):
-                yield LabelledReading(agent, labels[row], number)
+                coordinate = 0 if layout.across else place
+                coordinates[coordinate].append(LabelledReading(agent, labels[row], number))
+    return list(coordinates.values())
 
 
 def _groups(readings: Sequence[LabelledReading]) -> list[list[float]]:

@@ -222,8 +222,8 @@ def first_column(search: TimeSearch) -> list[int]:
     if table.hints.columns or 0 not in search.free or 0 in table.filters:
         return []
     is_index = table.roles[0] is Role.INDEX
-    if is_index:
-        _refuse_doubtful_symbols(search)
+    if is_index:  # It may only count rows that another column would sort.
+        _require_no_hidden_order(search)
     if table.holds_words(0) or search.never_falls(0):
         return [0]
     numbers_the_steps = is_index or CORNER_TITLE.fullmatch(search.title(0))
