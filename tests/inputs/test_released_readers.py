@@ -84,10 +84,10 @@ DIFFERENCES = (
     ),
     Difference(
         "Influx's query range is no time",
-        "_start and _stop were joined to each time, which then could not be sorted.",
+        "_start and _stop were joined to each time, so sensors played one after another.",
         {"Influx"},
-        NOW_READ,
-        release_says="in times such as",
+        NOW_RIGHT,
+        release_says="times in '_start'",
     ),
     Difference(
         "an entry id is no agent",
@@ -109,6 +109,13 @@ DIFFERENCES = (
         {"readings titled T"},
         NOW_RIGHT | NOW_REFUSED,
         release_says="times in [^;]*'T'",
+    ),
+    Difference(
+        "a counter is no agent",
+        "Beside a column for every agent, one titled frame or time was refused as a stranger.",
+        COUNTERS,
+        NOW_READ,
+        today_says="one column an agent; times in",
     ),
     Difference(
         "a counter out of order is asked about",
