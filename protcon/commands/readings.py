@@ -12,7 +12,13 @@ from protcon.commands.common import say
 from protcon.commands.options import Command, scenario_option
 from protcon.inputs.source import Hints
 from protcon.inputs.stream.lines import lines_of, require_text_encoding
-from protcon.inputs.stream.reader import HeaderLine, SkippedLine, StreamReader, StreamReading
+from protcon.inputs.stream.reader import (
+    HeaderLine,
+    LineFault,
+    SkippedLine,
+    StreamReader,
+    StreamReading,
+)
 from protcon.inputs.stream.value import OPTIONS_OF_STREAM, OPTIONS_OF_VALUE, given_options
 from protcon.reading_limits import ValidRange
 from protcon.scenarios.scenario import flag_of
@@ -129,8 +135,8 @@ class StdinStream:
             self._warn_of(found)
         if self._has_had_reading:
             return
-        is_understood = found is None or (isinstance(found, SkippedLine) and found.is_sensor_fault)
-        if not is_understood:
+        is_gap = isinstance(found, SkippedLine) and found.fault is LineFault.SENSOR_FAULT
+        if found and not is_gap:
             self._unreadable += 1
         if self._unreadable >= MOST_UNREADABLE_LINES:
             raise self._no_usable_line()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from protcon.commands.common import say
 from protcon.commands.estimates import FIXED_SECONDS, EstimatePrinter, until_stopped
 from protcon.commands.readings import StdinStream, StreamTerms
-from protcon.inputs.stream.reader import HeaderLine, SkippedLine, StreamReading
+from protcon.inputs.stream.reader import HeaderLine, LineFault, SkippedLine, StreamReading
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, NotConvergedError, RunStoppedError
 from protcon_core.modes.values import AgentValue
@@ -18,6 +18,7 @@ from protcon_node.handle import NodeHandle
 LEAST_WAIT_SECONDS = 2.0
 """In mix, a worker that may be short of steps waits so long at its end for a neighbour's next."""
 ANSWER_SECONDS = 0.5
+MISFITS_BEFORE_ASKING = 3
 LOOK_SECONDS = 0.02
 
 
@@ -87,7 +88,8 @@ class _Follower(ABC):
     @abstractmethod
     def _give(self, numbers: Floats, line: int | None) -> None: ...
 
-    def _skip(self, skipped: SkippedLine | HeaderLine) -> None:  # noqa: B027 (the last good reading holds)
+    @abstractmethod
+    def _skip(self, skipped: SkippedLine | HeaderLine) -> None:
         """The stream has warned of it."""
 
     def _note_offer(self, numbers: Floats, line: int | None) -> bool:
@@ -131,6 +133,25 @@ class _Follower(ABC):
 
 
 class _Tracker(_Follower):
+    def __init__(self, handle: NodeHandle, printer: EstimatePrinter) -> None:
+        super().__init__(handle, printer)
+        self._misfits = 0
+
+    def _skip(self, skipped: SkippedLine | HeaderLine) -> None:
+        """The size that the run announced may have come from others' cut lines, and changed since.
+
+        So if no line has had it, the coordinator is asked.
+        """
+        assert self._stream
+        if self._first_line is not None or isinstance(skipped, HeaderLine):
+            return
+        if skipped.fault is not LineFault.WRONG_SIZE:
+            return
+        self._misfits += 1
+        if self._misfits == MISFITS_BEFORE_ASKING:
+            self._stream.reader.dim = 0
+            self._refusal = _Refusal(skipped.why, None)
+
     def _give(self, numbers: Floats, line: int | None) -> None:
         is_first = self._note_offer(numbers, line)
         snapshot = self._handle.track(AgentValue(numbers), is_first=is_first)
@@ -183,7 +204,7 @@ class _Worker(_Follower):
         self._step(numbers, line)
 
     def _skip(self, skipped: SkippedLine | HeaderLine) -> None:
-        if isinstance(skipped, HeaderLine) or skipped.is_message:
+        if isinstance(skipped, HeaderLine) or skipped.fault is LineFault.MESSAGE:
             self._messages += 1
         elif self._state is None:
             self._owed_steps += 1

@@ -203,7 +203,9 @@ def test_the_command_follows_a_stream_skips_bad_lines_and_leaves_at_its_end(tmp_
             fixed.send_signal(signal.SIGTERM)
         assert "peer s has left" in fixed.communicate(timeout=30)[1]
     assert last["estimate"] == pytest.approx([15, 2]) and len(last["neighbours"]) == 1
-    assert said.count("It is skipped.") == 2 and "has 3 numbers, and the first had 2" in said
+    assert (
+        said.count("It is skipped.") == 2 and "has 3 numbers, and the lines before it had 2" in said
+    )
     assert (fixed.returncode, fed.returncode) == (0, 0)
     assert (tmp_path / "token").stat().st_mode & 0o777 == 0o600
 

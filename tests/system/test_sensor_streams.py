@@ -134,11 +134,15 @@ def test_an_estimate_that_a_sleeper_holds_up_is_marked_until_it_wakes(site):
 
 def test_cut_first_lines_lock_nobody_out(site):
     site.coordinator(*TRACK, "--graph", "ring:3", "--quorum", 2)
-    loggers = [Logger(site, n, f"{10 * n},1000") for n in range(3)]
-    for logger in loggers[:2]:
+    loggers = [Logger(site, n, f"{10 * n},1000") for n in range(2)]
+    for logger in loggers:
         logger.write("13.2\n")
-        eventually(logger.printed)
-    settle(loggers, 10, "012")
+    site.about(until=lambda about: about.parameters.agents == 2)
+    # This one is told of the size that the cut lines have settled.
+    late = Logger(site, 2, "20,1000")
+    late.write("20,1000\n")
+    late.node.says("the run takes 1")
+    settle([*loggers, late], 10, "012")
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 from protcon.inputs.columns import column_names
 from protcon.inputs.numerals import GAP, is_number
@@ -49,15 +50,22 @@ class StreamReading:
     numbers: Floats
 
 
+class LineFault(Enum):
+    MESSAGE = auto()
+    """It is text for a person, and not a reading that went wrong."""
+    UNREADABLE = auto()
+    WRONG_SIZE = auto()
+    """It is a reading, but not of the size that the run takes."""
+    SENSOR_FAULT = auto()
+    """It is in order, and holds a gap or a number that is not valid."""
+
+
 @dataclass(frozen=True)
 class SkippedLine:
     line: int
+    fault: LineFault
     why: str
     """Whole sentences, which name the line."""
-    is_message: bool = False
-    """Whether it is text for a person, and not a reading that went wrong."""
-    is_sensor_fault: bool = False
-    """Whether it was understood, and holds a gap or a number that is not valid."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +74,11 @@ class HeaderLine:
 
 
 class _SensorFault(InputError):
-    """The line is in order, and its reading is not."""
+    fault = LineFault.SENSOR_FAULT
+
+
+class _WrongSize(InputError):
+    fault = LineFault.WRONG_SIZE
 
 
 @dataclass(frozen=True)
@@ -127,10 +139,11 @@ class StreamReader:
             return None if line is None else StreamReading(number, self._reading_of(line))
         except SeveralSeriesError:
             raise
-        except _SensorFault as fault:
-            return SkippedLine(number, str(fault), is_sensor_fault=True)
+        except (_SensorFault, _WrongSize) as error:
+            return SkippedLine(number, error.fault, str(error))
         except InputError as error:
-            return SkippedLine(number, str(error), is_message=self._is_message(text))
+            fault = LineFault.MESSAGE if self._is_message(text) else LineFault.UNREADABLE
+            return SkippedLine(number, fault, str(error))
 
     def start_over(self) -> None:
         """The run has refused the readings so far, so they say nothing of the right shape."""
@@ -239,7 +252,7 @@ class StreamReader:
         shape, earlier, name = line.shape, self._shapes.shape, line.where.name
         if self.dim not in (0, shape.size):
             fault = f"{name} has {counted(shape.size, 'number')}, and the run takes {self.dim:,}."
-            raise InputError(fault + _advice_on_size(line.text, shape.size, self.dim))
+            raise _WrongSize(fault + _advice_on_size(line.text, shape.size, self.dim))
         if not self._shapes.accepts(shape):
             assert earlier
             has, had = shape.unlike(earlier)
