@@ -62,3 +62,11 @@ def test_an_agent_may_be_called_unknown(saved):
     agents = AgentIds(["known", "unknown"])
     for text in ("unknown,2.5\nknown,1.5\n", "unknown,known\n2.5,1.5\n"):
         assert read_values(saved(text), agents, Hints(), [])[0].tolist() == [[1.5], [2.5]]
+
+
+@pytest.mark.parametrize(
+    "text", ["p,q\nq,unknown\n", ",p,q,unknown\np,0,1,0\nq,1,0,1\nunknown,0,1,0\n"]
+)
+def test_an_agent_called_unknown_does_not_move_the_header(saved, text):
+    graph = read_graph(saved(text), None, Hints(), [])
+    assert (graph.agents, graph.links) == (("p", "q", "unknown"), ((0, 1), (1, 2)))
