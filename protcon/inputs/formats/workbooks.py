@@ -11,13 +11,13 @@ from typing import Any
 from protcon.inputs.cells import table_of
 from protcon.inputs.formats.formulas import disowns_results, uncalculated_cells
 from protcon.inputs.formats.parts import choose_part
+from protcon.inputs.headers import TOTAL_LABEL
 from protcon.inputs.source import InputSource, quote
 from protcon.inputs.table import Table
 from protcon_core.limits import MAX_TEXT_BYTES
 
 ZIP_MAGIC = b"PK\x03\x04"
 _Rows = list[tuple[Any, ...]]
-_TOTAL = re.compile(r"(?i)((grand )?totals?|sum|mean):?")
 # LibreOffice keeps XlsxWriter's zeros unless it is forced to calculate, and saves them as results.
 _RECALCULATE = (
     "Write numbers in their place. Or recalculate them all in a spreadsheet (Ctrl+Alt+F9 in Excel,"
@@ -125,4 +125,4 @@ def _line_of_total(rows: _Rows) -> int:
     last = filled[-1]
     label = next(cell for cell in rows[last - 1] if cell is not None)
     is_an_id = any(label in row for row in rows[: last - 1])
-    return last if _TOTAL.fullmatch(str(label).strip()) and not is_an_id else 0
+    return last if TOTAL_LABEL.fullmatch(str(label).strip()) and not is_an_id else 0
