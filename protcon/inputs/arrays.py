@@ -57,8 +57,8 @@ def by_agent(source: InputSource, given: Mapping[Any, Any], agent_ids: AgentIds)
 
 def names_numbered_columns(hints: Hints, width: int) -> bool:
     """Whether --columns or --where names columns that an array of this width has."""
-    finder = ColumnFinder([""] * width) if hints.columns or hints.where else None
-    if finder is None:
+    if not (hints.columns or hints.where):
         return False
+    finder = ColumnFinder([""] * width)
     has_all_columns = bool(hints.columns) and all(map(finder.spans, hints.columns or ()))
     return has_all_columns or any(map(finder.spans, conditions_of(hints)))

@@ -15,6 +15,7 @@ from protcon.inputs.readings import (
     blank_rows,
     reading_columns,
     refuse_gap_codes,
+    require_numbers,
     rows_besides,
     shown_gap,
 )
@@ -40,6 +41,7 @@ def read_positions(
 ) -> tuple[tuple[str, ...], Floats]:
     """The ids in natural order, and a point for each: on the `globe`, in metres from its centre."""
     table = as_table(*opened(given, "positions", hints, notes))
+    require_numbers(table)
     is_turned = _has_one_column_an_agent(table, beside_values)
     if is_turned:
         table = table_of(table, map(table.column, range(table.width)))

@@ -4,6 +4,7 @@ import re
 
 from protcon.inputs.columns import key
 from protcon.inputs.gaps import is_gap
+from protcon.inputs.numerals import is_number
 from protcon.inputs.roles import CALENDAR, Role, is_only_id_title
 from protcon.inputs.row_filter import is_gap_code
 from protcon.inputs.source import quote
@@ -11,7 +12,14 @@ from protcon.inputs.table import LABELS, Places, Table
 from protcon_core.words import counted
 
 
-def reading_columns(table: Table, taken: Places) -> list[int]:
+def require_numbers(table: Table) -> None:
+    """A table with none at all is a header alone, or was not split where it should be."""
+    cells = (cell for row in reversed(table.body) for cell in row.cells[:200])
+    if not any(map(is_number, cells)):
+        raise table.error("it has no row of numbers. Separate them with commas, tabs or spaces.")
+
+
+def reading_columns(table: Table, taken: Places, *, is_log: bool = False) -> list[int]:
     """The columns that --columns names, or else all numbers that label nothing.
 
     `taken` are the columns of the ids and the times. If no column is left, the nearest thing to
@@ -23,15 +31,15 @@ def reading_columns(table: Table, taken: Places) -> list[int]:
     if table.hints.columns:
         return table.chosen("--columns")
     numeric = [n for n in others if table.roles[n] not in (Role.TEXT, Role.EMPTY)]
-    readings = _without_labels(table, numeric, taken)
+    readings = _without_labels(table, numeric, taken, is_log)
     return readings or [n for n in numeric if not table.holds_words(n)] or numeric or others
 
 
-def _without_labels(table: Table, numeric: list[int], taken: Places) -> list[int]:
+def _without_labels(table: Table, numeric: list[int], taken: Places, is_log: bool) -> list[int]:
     if not table.header:
         return [n for n in numeric if n >= LABELS or not _is_untitled_label(table, n, taken)]
     found = [n for n in numeric if not _is_label(table, n)]
-    return [n for n in found if not _is_for_the_record(table, n)] or found
+    return [n for n in found if not _is_for_the_record(table, n, is_log)] or found
 
 
 def _is_untitled_label(table: Table, n: int, taken: Places) -> bool:
@@ -60,12 +68,17 @@ def _is_time_of_reading(table: Table, n: int) -> bool:
     return title != "t" and len(table.body) > 1 and len(set(table.column(n))) == 1
 
 
-def _is_for_the_record(table: Table, n: int) -> bool:
-    """A logger's own numbers, or the counts where one file holds both values and counts."""
-    title = table.titles[n]
+def _is_for_the_record(table: Table, n: int, is_log: bool) -> bool:
+    """The counts, where one file holds both values and counts; or a logger's own numbers.
+
+    Outside a log, `table` may be a water table. So it must count the rows, or stand beside `value`.
+    """
     counts = table.hints.count_column
-    is_counts = counts is not None and not counts.isdecimal() and key(title) == key(counts)
-    return is_counts or table.is_bookkeeping(n)
+    if counts and not counts.isdecimal() and key(table.titles[n]) == key(counts):
+        return True
+    if not table.is_bookkeeping(n):
+        return False
+    return is_log or table.counts_rows(n) or "value" in map(key, table.titles[:LABELS])
 
 
 def blank_rows(table: Table, used: Places) -> list[int]:

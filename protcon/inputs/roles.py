@@ -47,6 +47,7 @@ _BOOKKEEPING = re.compile(
     r"table|(seq|sequence|entry|rec|record|packet|frame)(_?(no|num|number))?"
     r"|f_?cnt|millis|micros|qc|(.*_)?flag"
 )
+_HEALTH = re.compile(r"v?bat(t|tery)?(_.*)?|vcc|rssi(_.*)?|snr|lqi|uptime(_.*)?")
 _UNIX_TIME = re.compile(r"(1\d|2[01])\d{8}(\d{3}){0,3}([.,]\d+)?")
 _NUMBER_WITH_UNIT = re.compile(r"[-+−(€$£<>~]?\s?\d[\d.,]*\s?[^\d\s]{0,5}")
 
@@ -78,6 +79,11 @@ def is_only_id_title(title: str) -> bool:
 def is_bookkeeping_title(title: str) -> bool:
     """What loggers and databases call their own numbers, such as Influx's `table`."""
     return bool(_BOOKKEEPING.fullmatch(key(title)))
+
+
+def is_health_title(title: str) -> bool:
+    """What a logger measures of itself, such as its battery or its signal's strength."""
+    return bool(_HEALTH.fullmatch(key(title)))
 
 
 def is_unix_time(cell: str) -> bool:

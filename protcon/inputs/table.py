@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from protcon.inputs import numerals
@@ -132,6 +133,11 @@ class Table(InputSource):
     def repeats(self, n: int) -> bool:
         return len(set(self.column(n))) < len(self.body)
 
+    def different_rows(self) -> list[int]:
+        """One of each set of rows that are alike in all but a leading row index."""
+        start = 1 if self.roles[0] is Role.INDEX else 0
+        return sorted({tuple(row.cells[start:]): n for n, row in enumerate(self.body)}.values())
+
     def chosen(self, option: str) -> list[int]:
         """The columns that an option such as --columns names. Empty if it is not given."""
         given = getattr(self.hints, option.removeprefix("--").replace("-", "_"))
@@ -228,18 +234,21 @@ class Table(InputSource):
         """How a user can name these columns to an option: by title if all have a plain one."""
         titles = [self.titles[n] for n in used]
         are_plain = all(re.fullmatch(r"\w[\w.-]*", title) for title in titles)
-        if are_plain and all(self.titles.count(title) == 1 for title in titles):
+        uses = Counter(self.titles)
+        if are_plain and all(uses[title] == 1 for title in titles):
             return titles
         numbers = [str(n + 1) for n in used]
-        if set(numbers) <= set(self.titles):  # They would be taken for those titles.
-            return [f"+{number}.0" for number in numbers]
-        return numbers
+        would_pass_for_titles = all(number in uses for number in numbers)
+        return [f"{number}.0" for number in numbers] if would_pass_for_titles else numbers
 
     def columns_option(self, used: Places) -> str:
-        """The --columns that chooses these, with a range for a long run of them."""
-        if len(used) > 6 and used[-1] - used[0] == len(used) - 1:
-            return "--columns " + "-".join(self.spelt([used[0], used[-1]]))
-        return "--columns " + ",".join(self.spelt(used))
+        """The --columns that chooses these, with a range for each long run of them."""
+        name_of = dict(zip(used, self.spelt(used), strict=True))
+        parts = []
+        for _, neighbours in groupby(enumerate(used), key=lambda pair: pair[1] - pair[0]):
+            names = [name_of[n] for _, n in neighbours]
+            parts += [f"{names[0]}-{names[-1]}"] if len(names) > 6 else names
+        return "--columns " + ",".join(parts)
 
     def where_option(self, n: int, value: str) -> str:
         """The --where that keeps the rows with this value, as typed in a shell."""

@@ -72,7 +72,13 @@ def test_layouts_of_a_series(how, content, hints, note):
 STEPS = "".join(f"2025-01-0{n},{n},7.5,8.5,9.5\n" for n in (1, 2, 3))
 
 
-def test_serial_numbers_beside_every_agents_column_are_left_out(how):
+@pytest.mark.parametrize("title", ["entry_id", "seq", "Battery (V)", "rssi"])
+def test_loggers_own_numbers_beside_every_agents_column_are_left_out(how, title):
+    note = how(load_series, f"date,{title},1,2,3\n" + STEPS + "2025-01-04,4,7.5,8.5,9.5\n")
+    assert f"readings in '1', '2', '3'; left out '{title}'" in note
+
+
+def test_serial_numbers_that_count_through_the_agents_are_no_ids(how):
     note = how(load_series, "date,entry_id,1,2,3\n" + STEPS)
     assert note.endswith("readings in '1', '2', '3'; left out 'entry_id' (id).")
 
@@ -84,10 +90,29 @@ def test_other_numbers_there_name_the_columns_to_choose(how):
     assert "readings in '1', '2', '3'" in how(load_series, content, columns=("1", "2", "3"))
 
 
+def test_advice_names_long_runs_of_columns_as_ranges(saved):
+    agents = [f"s-{n}" for n in range(9)]
+    path = saved(",".join([*agents[:8], "rain", agents[8]]) + "\n" + "1.5," * 8 + "0.5,2.5\n")
+    with pytest.raises(InputError, match="--columns s-0-s-7,s-8 or"):
+        load_series(path, AgentIds(agents), Hints(), [])
+    found, _ = load_series(path, AgentIds(agents), Hints(columns=("s-0-s-7", "s-8")), [])
+    assert found.ravel().tolist() == [1.5] * 8 + [2.5]
+
+
+def test_among_values_a_title_alone_makes_no_bookkeeping(how):
+    rows = "1,14,17\n2,23,11\n3,20,12\n"
+    assert how(read_values, "id,level,table\n" + rows).endswith("values in 'level', 'table'.")
+    assert how(read_values, "id,_value,table\n" + rows).endswith("'table' (bookkeeping).")
+
+
+def test_header_alone_holds_no_positions(saved):
+    with pytest.raises(InputError, match="no row of numbers"):
+        read_positions(saved("name,x,y\n"), Hints(), [])
+
+
 def test_row_index_does_not_beat_a_header_that_names_every_agent(how):
     rows = "".join(f"{n},2025-01-0{n},-50,7.5,8.5,9.5\n" for n in (1, 2, 3))
-    with pytest.raises(InputError, match="'rssi' is not an agent"):
-        how(load_series, ",date,rssi,1,2,3\n" + rows)
+    assert "readings in '1', '2', '3';" in how(load_series, ",date,rssi,1,2,3\n" + rows)
 
 
 @pytest.mark.parametrize(

@@ -143,6 +143,17 @@ def test_column_before_the_id_is_the_time_with_no_header(read):
     assert read("8,a,9.5\n3,a,10.5\n3,b,30.5\n9,b,31.5\n")[-1] == [9.5, 31.5]
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "T,id,v\n1,a,10.5\n2,a,9.5\n1,b,30.5\n2,b,31.5\n",
+        "id,period,v\nb,2002,31.5\nb,2001,30.5\na,2002,9.5\na,2001,10.5\n",
+    ],
+)
+def test_times_may_run_for_one_agent_after_the_other(read, content):
+    assert read(content) == READINGS
+
+
 def test_shared_labels_are_the_time(read):
     assert read("id,v,visit\na,10.5,first\nb,30.5,first\na,9.5,next\nb,31.5,next\n") == READINGS
 

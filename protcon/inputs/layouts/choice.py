@@ -7,27 +7,21 @@ from protcon.inputs.layouts import first_row
 from protcon.inputs.layouts.layout import Layout
 from protcon.inputs.layouts.of_series import layout_of_series
 from protcon.inputs.layouts.of_values import layout_of_values
-from protcon.inputs.numerals import is_number, is_word
-from protcon.inputs.table import LABELS, Table
+from protcon.inputs.numerals import is_word
+from protcon.inputs.readings import require_numbers
+from protcon.inputs.table import Table
 from protcon_core.errors import InputError
 
 
 def find_layout(table: Table, *, series: bool = False) -> Layout:
     """The layout of a table of values, or of a `series`."""
-    _require_numbers(table)
+    require_numbers(table)
     layout = _by_other_ids(table, series) or _with_or_without_header(table, series)
     for remark in layout.remarks:
         table.note(remark)
     if layout.by_id:
         table.hints.take_up("skip_unknown")
     return layout
-
-
-def _require_numbers(table: Table) -> None:
-    for rows in (table.body[-LABELS:], table.body):
-        if any(is_number(cell) for row in rows for cell in row.cells[:200]):
-            return
-    raise table.error("it has no row of numbers. Separate them with commas, tabs or spaces.")
 
 
 def _by_other_ids(table: Table, series: bool) -> Layout | None:

@@ -7,7 +7,7 @@ from protcon.inputs.agent_ids import Names
 from protcon.inputs.layouts.evidence import IdEvidence
 from protcon.inputs.layouts.id_row import IdRow
 from protcon.inputs.readings import blank_note, blank_rows, reading_columns, rows_besides
-from protcon.inputs.roles import Role, is_only_id_title
+from protcon.inputs.roles import Role, is_health_title, is_only_id_title
 from protcon.inputs.selection import advice_on_repeats
 from protcon.inputs.table import Places, Table
 from protcon_core.arrays import Floats
@@ -92,8 +92,9 @@ def _may_leave_out(top: IdRow, n: int) -> bool:
     table = top.below
     if table.hints.skip_unknown:
         return True
-    is_for_the_record = is_only_id_title(table.titles[n]) or table.is_bookkeeping(n)
-    return is_for_the_record and not table.hints.columns and top.names_every_agent()
+    title = table.titles[n]
+    is_the_loggers = is_only_id_title(title) or is_health_title(title) or table.is_bookkeeping(n)
+    return is_the_loggers and not table.hints.columns and top.names_every_agent()
 
 
 def _advice_on_titles(top: IdRow, strangers: Places) -> str:

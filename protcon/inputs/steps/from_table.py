@@ -41,7 +41,7 @@ def series_of_table(table: Table) -> Titled:
     when = find_time_columns(layout)
     if layout.across:
         return _wide(layout.without_blank_rows(layout.across), when), ()
-    used = reading_columns(layout.table, [*layout.ids, *when])
+    used = reading_columns(layout.table, [*layout.ids, *when], is_log=bool(when))
     layout = layout.without_blank_rows(used)
     if when:
         return _long(layout, when, used), layout.table.own_titles(used)

@@ -56,7 +56,7 @@ def _second_reading(
 ) -> InputError:
     table = layout.table
     fault = f"agent {layout.agents[row]} has another reading at {quote(' '.join(times[row]))}."
-    different = list({tuple(cells): n for n, (_, cells) in enumerate(table.body)}.values())
+    different = table.different_rows()
     agents = [layout.agents[n] for n in different]
     keys = [(layout.agents[n], times[n]) for n in different]
     advice = advice_on_repeats(table.only(different), agents, keys, [*layout.ids, *when])

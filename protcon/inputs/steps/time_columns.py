@@ -67,12 +67,23 @@ class TimeSearch(NamedTuple):
         """It has few values, which the agents share, and each agent has each of them once."""
         if self.is_wide or not self.has_few_values(n):
             return False
-        cells = self.table.column(n)
-        different_rows = {tuple(row.cells) for row in self.table.body}
-        return len(set(zip(self.layout.agents, cells, strict=True))) == len(different_rows)
+        pairs = set(zip(self.layout.agents, self.table.column(n), strict=True))
+        return len(pairs) >= len(self.table.different_rows())
 
     def keeps_time(self, n: int) -> bool:
         return self.runs_one_way(n) or self.is_shared(n)
+
+    def rises_for_each_agent(self, n: int, *, backwards: bool = False) -> bool:
+        """As where one agent's rows follow another's. In a wide table all have the same rows."""
+        numbers = self.numbers(n)
+        agents = [""] * len(numbers) if self.is_wide else self.layout.agents
+        own: dict[str, list[float]] = defaultdict(list)
+        for agent, number in zip(agents, numbers, strict=True):
+            own[agent].append(-number if backwards else number)
+        return all(map(_never_fall, own.values()))
+
+    def runs_one_way_for_each_agent(self, n: int) -> bool:
+        return self.rises_for_each_agent(n) or self.rises_for_each_agent(n, backwards=True)
 
     def counters(self) -> list[int]:
         """Numbers under a title such as `millis` or `frame`."""
@@ -167,21 +178,12 @@ def _acts_as_time(search: TimeSearch, n: int) -> bool:
     stands_first = all(table.roles[before] is Role.INDEX for before in range(n))
     is_capital = table.titles[n].startswith("T") and table.titles[n] != "TS"
     if not is_capital:
-        return stands_first or search.keeps_time(n) or _rises_for_each_agent(search, n)
+        return stands_first or search.keeps_time(n) or search.rises_for_each_agent(n)
     if search.is_wide:
         return stands_first and search.never_falls(n)
     is_one_moment = len(set(table.column(n))) == 1
-    return stands_first and search.never_falls(n) and (is_one_moment or search.is_shared(n))
-
-
-def _rises_for_each_agent(search: TimeSearch, n: int) -> bool:
-    """As in a long file that has one agent's rows after another's."""
-    if search.is_wide:
-        return search.never_falls(n)
-    own: dict[str, list[float]] = defaultdict(list)
-    for agent, number in zip(search.layout.agents, search.numbers(n), strict=True):
-        own[agent].append(number)
-    return all(map(_never_fall, own.values()))
+    counts_steps = search.is_shared(n) and search.runs_one_way_for_each_agent(n)
+    return stands_first and (is_one_moment or counts_steps)
 
 
 def unix_times(search: TimeSearch) -> list[int]:
@@ -267,7 +269,7 @@ def shared_labels(search: TimeSearch) -> list[int]:
     n = few[0]
     if n == 0:
         return [n]
-    in_order = search.runs_one_way(n) or _rises_for_each_agent(search, n)
+    in_order = search.runs_one_way_for_each_agent(n)
     return _unless_rivalled(search, n) if in_order or search.table.holds_words(n) else []
 
 
@@ -286,5 +288,6 @@ def sorting_columns(table: Table, when: Sequence[int]) -> list[int]:
     """Of the columns of times, those that order the steps: a whole date says its parts already."""
     if not when or not has_date(table.column(when[0])[0]):
         return list(when)
-    is_month = key(table.titles[when[0]]) in _PARTS_OF_A_DATE
-    return [n for n in when if is_month or key(table.titles[n]) not in _PARTS_OF_A_DATE]
+    if key(table.titles[when[0]]) in ("year", "month"):  # Such as `2024-05`, beside `day`.
+        return list(when)
+    return [when[0], *(n for n in when[1:] if key(table.titles[n]) not in _PARTS_OF_A_DATE)]
