@@ -239,6 +239,30 @@ def test_rows_that_sort_in_two_ways_are_refused(played, times, cause):
         played(times)
 
 
+@pytest.mark.parametrize(
+    ("title", "times"),
+    [
+        ("date", "30.12|31.12|01.01"),
+        ("date", "30122023|31122023|01012024"),
+        ("date", "991230|991231|000101"),
+        ("time", "2358|2359|0000"),
+    ],
+)
+def test_dates_that_look_like_numbers_keep_their_order(played, title, times):
+    assert played(times, title) == [0, 1, 2]
+
+
+def test_numbers_that_look_like_dates_are_still_sorted(played):
+    assert played("20240102|20231231|20240101", "date") == [1, 2, 0]
+    assert played("0020|0010|0030") == [1, 0, 2]
+
+
+def test_slip_in_a_date_is_refused_only_where_the_rows_need_sorting(played):
+    assert played("2024-01-01|2024-01-O2|2024-01-03") == [0, 1, 2]
+    with pytest.raises(InputError, match="'2024-01-O2' cannot be read"):
+        played("2024-01-03|2024-01-O2|2024-01-01")
+
+
 def test_months_with_no_year_start_again(played):
     assert played("11,30|12,31|1,1", title="month,day") == [0, 1, 2]
 

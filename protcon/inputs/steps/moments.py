@@ -20,6 +20,7 @@ _EPOCH = date(1970, 1, 1)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(r"(?i)(?:^|[t ])(\d\d?:\d\d.*)")
 _STARTS_WITH_DAY_OR_MONTH = re.compile(r"[^\W\d]|\d\d?[-/ ]|\d\d?\.\d\d?\.")
+_DAY_DOT_MONTH = re.compile(r"[0-3][0-9]\.(0[1-9]|1[0-2])")
 _MONTH_AND_YEAR = re.compile(r"(0?[1-9]|1[0-2])[./-](19|20)\d\d")
 _CYCLES = {"month": 12, "week": 53, "day": 31, "hour": 24, "minute": 60, "second": 60}
 
@@ -56,6 +57,24 @@ def has_clock(cell: str) -> bool:
 def depends_on_style(cell: str) -> bool:
     """False for a number, a time of day, or a date that starts with its whole year."""
     return bool(_STARTS_WITH_DAY_OR_MONTH.match(cell))
+
+
+def spelt_out(cells: Sequence[str], title: str) -> Sequence[str]:
+    """Numbers that may be dates or times of day, such as `31122024` or `0830`, written as those.
+
+    Other cells are returned as they are.
+    """
+    if title == "date" and all(map(_DAY_DOT_MONTH.fullmatch, cells)):
+        return [f"{_MONTHS[int(cell[3:]) - 1]}-{cell[:2]}" for cell in cells]
+    lengths = set(map(len, cells))
+    if not all(map(str.isdecimal, cells)):
+        return cells
+    if title == "date" and lengths in ({6}, {8}):
+        return [f"{cell[:2]}/{cell[2:4]}/{cell[4:]}" for cell in cells]
+    is_padded = lengths in ({4}, {6}) and any(cell.startswith("0") for cell in cells)
+    if title == "time" and is_padded:
+        return [f"{cell[:2]}:{cell[2:4]}:{cell[4:] or '00'}" for cell in cells]
+    return cells
 
 
 def read_moments(cells: Sequence[str], title: str, style: DateStyle) -> Moments:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from protcon.inputs.numerals import is_time
 from protcon.inputs.source import InputSource, quote
 from protcon.inputs.steps.moments import (
     DAY,
@@ -16,6 +17,7 @@ from protcon.inputs.steps.moments import (
     DateStyle,
     depends_on_style,
     read_moments,
+    spelt_out,
 )
 from protcon_core.arrays import Floats, Integers
 
@@ -75,6 +77,7 @@ def time_order(
     usual, rare = _usual_and_rare_step_times(times)
     lines = usual + rare if in_sequence else []
     if in_sequence and not lines:
+        _require_dates_in_order(source, times[0])
         source.note("its times are not all dates or numbers, so its rows play as they stand.")
         return as_given
     if any(map(is_in_order, lines)):
@@ -88,6 +91,18 @@ def time_order(
     return order
 
 
+def _require_dates_in_order(source: InputSource, times: WrittenTimes) -> None:
+    """Rows cannot be sorted if a time has a slip. They may still play if the rest are in order."""
+    dates = [cell for cell in times.cells if is_time(cell)]
+    if not dates or runs_forwards(WrittenTimes(times.title, dates)):
+        return
+    slips = [quote(cell) for cell in times.cells if not is_time(cell)] or ["one of them"]
+    raise source.error(
+        f"its rows are not in the order of their times, and {slips[0]} cannot be read.",
+        "Correct it, or sort the rows by time.",
+    )
+
+
 def runs_forwards(times: WrittenTimes) -> bool:
     """Whether one column's times are in order in some style, or cannot be read in any."""
     usual, rare = _usual_and_rare_step_times([times])
@@ -98,6 +113,9 @@ def _usual_and_rare_step_times(
     times: Sequence[WrittenTimes],
 ) -> tuple[list[StepTimes], list[StepTimes]]:
     """A rare one can show that rows are in order, but sorts them only if no usual one fits."""
+    as_dates = [WrittenTimes(title, spelt_out(cells, title)) for title, cells in times]
+    if as_dates != list(times):
+        return _step_times(times, USUAL_STYLES), _step_times(as_dates, [*USUAL_STYLES, YEAR_FIRST])
     if not any(any(map(depends_on_style, column.cells)) for column in times):
         return _step_times(times, USUAL_STYLES[:1]), []
     return _step_times(times, USUAL_STYLES), _step_times(times, [YEAR_FIRST])
