@@ -47,7 +47,7 @@ def read_positions(
         table = table_of(table, map(table.column, range(table.width)))
     table = _with_own_options(table, beside_values)
     axes = _titled_axes(table, globe)
-    ids = table.chosen("--id-column") or find_position_ids(table, axes)
+    ids = table.chosen("--id-column") or _ids(table, axes)
     axes = axes or reading_columns(table, ids)
     table, names = _agents_rows(table, ids, axes)
     points = _points(table, axes, names)
@@ -118,6 +118,15 @@ def _east_and_north(table: Table) -> list[int]:
         if direction:
             found[direction[1] or "height"] = n
     return list(found.values()) if {"east", "north"} <= found.keys() else []
+
+
+def _ids(table: Table, axes: list[int]) -> list[int]:
+    """Blank rows may hide numbered ids, or complete them. So they are looked for both ways."""
+    found = find_position_ids(table, axes)
+    if not table.hints.skip_blank or (found and table.roles[found[0]] is not Role.INDEX):
+        return found
+    blank = blank_rows(table, axes or reading_columns(table, found))
+    return find_position_ids(table.only(rows_besides(table, blank)), axes) or found
 
 
 def _agents_rows(table: Table, ids: Places, axes: Places) -> tuple[Table, list[str]]:

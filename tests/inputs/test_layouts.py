@@ -122,6 +122,7 @@ def test_row_index_does_not_beat_a_header_that_names_every_agent(how):
         (read_values, "4,7.5,8.5\n5,7.5,8.5\n6,9.5,6.5\n", "--ids or --layout columns"),
         (read_values, "kW,who\n7.5,2\n8.5,3\n9.5,1\n", "--id-column who"),
         (read_values, "kW,who\n7.5,2\n8.5,3\n9.5,1\n6.5,77\n", "--id-column"),
+        (read_values, ",kW,who\n0,7.5,72\n1,8.5,93\n2,9.5,51\n", "with --id-column"),
         (load_series, "7.5,1,9.5\n7.5,2,9.5\n7.5,3,9.5\n8.5,1,9.5\n", "--id-column 2 or --layout"),
         (load_series, "1,2,3\n1.5,2.5,3.5\n", "--header or --no-header"),
     ],

@@ -151,6 +151,12 @@ def test_blank_position_is_named_or_left_out(saved, content, names):
     assert (found, points.tolist()) == (names, [[1, 2], [3, 4]])
 
 
+def test_blank_position_does_not_hide_numbered_ids(saved):
+    path = saved("x,site,y\n0.5,3,0.5\n,900,\n1.5,1,0.5\n2.5,4,0.5\n3.5,2,0.5\n")
+    with pytest.raises(InputError, match="--id-column site"):
+        read_positions(path, Hints(skip_blank=True), [])
+
+
 # Other sites.
 
 

@@ -138,7 +138,8 @@ def _advice_on_ids(table: Table, column: int, ids_repeat: bool) -> str:
         if advice:
             return advice
     is_row_index = table.roles[column] is Role.INDEX and table.counts_rows(column)
-    ways = [] if is_row_index else [agent_ids.advice_on_unknown(distinct)]
+    elsewhere = "If the ids are in another column, name it with --id-column."
+    ways = [elsewhere if is_row_index else agent_ids.advice_on_unknown(distinct)]
     if not table.holds_words(column):
         ways.append(_NO_IDS)
     if not table.header and (not agent_ids.find(cells[0]) or table.has_numbered_top()):

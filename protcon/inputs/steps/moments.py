@@ -64,17 +64,30 @@ def spelt_out(cells: Sequence[str], title: str) -> Sequence[str]:
 
     Other cells are returned as they are.
     """
-    if title == "date" and all(map(_DAY_DOT_MONTH.fullmatch, cells)):
+    if title == "date":
+        return _as_dates(cells)
+    return _as_times_of_day(cells) if title == "time" else cells
+
+
+def _as_dates(cells: Sequence[str]) -> Sequence[str]:
+    if all(map(_DAY_DOT_MONTH.fullmatch, cells)):
         return [f"{_MONTHS[int(cell[3:]) - 1]}-{cell[:2]}" for cell in cells]
-    lengths = set(map(len, cells))
-    if not all(map(str.isdecimal, cells)):
-        return cells
-    if title == "date" and lengths in ({6}, {8}):
+    if _digits_in_each(cells) in (6, 8):
         return [f"{cell[:2]}/{cell[2:4]}/{cell[4:]}" for cell in cells]
-    is_padded = lengths in ({4}, {6}) and any(cell.startswith("0") for cell in cells)
-    if title == "time" and is_padded:
+    return cells
+
+
+def _as_times_of_day(cells: Sequence[str]) -> Sequence[str]:
+    """Only a leading zero sets them apart from seconds since a start."""
+    if _digits_in_each(cells) in (4, 6) and any(cell.startswith("0") for cell in cells):
         return [f"{cell[:2]}:{cell[2:4]}:{cell[4:] or '00'}" for cell in cells]
     return cells
+
+
+def _digits_in_each(cells: Sequence[str]) -> int | None:
+    """None unless the cells are digits alone, and equally long."""
+    are_alike = all(map(str.isdecimal, cells)) and len(set(map(len, cells))) == 1
+    return len(cells[0]) if are_alike else None
 
 
 def read_moments(cells: Sequence[str], title: str, style: DateStyle) -> Moments:
