@@ -167,10 +167,10 @@ LAYOUTS = {
 }
 
 TWO_STEPS = series([1.5, 2.5, 3.5], [4.5, 5.5, 6.5])
-WITH_BATTERY = "time,a,b,c,battery\n0,1.5,2.5,3.5,3.7\n1,4.5,5.5,6.5,3.6\n"
+WITH_RAIN = "time,a,b,c,rain\n0,1.5,2.5,3.5,3.7\n1,4.5,5.5,6.5,3.6\n"
 LOGS = {
-    "the agents' columns": Advice(SERIES, WITH_BATTERY, "--columns", TWO_STEPS),
-    "a column of no agent": Advice(SERIES, WITH_BATTERY, "--skip-unknown", TWO_STEPS),
+    "the agents' columns": Advice(SERIES, WITH_RAIN, "--columns", TWO_STEPS),
+    "a column of no agent": Advice(SERIES, WITH_RAIN, "--skip-unknown", TWO_STEPS),
     "titles that are numbers": Advice(
         NUMBERED_SERIES,
         "Year,Slot,1,2,3\n2024,7,1.5,2.5,3.5\n2025,4,4.5,5.5,6.5\n",
@@ -179,7 +179,7 @@ LOGS = {
     ),
     "a range of columns": Advice(
         "--graph path:7 --series input",
-        "time,rssi,0,1,2,3,4,5,6\n2024-05-31,-70,0.5,1.5,2.5,3.5,4.5,5.5,6.5\n",
+        "time,rain,0,1,2,3,4,5,6\n2024-05-31,12.5,0.5,1.5,2.5,3.5,4.5,5.5,6.5\n",
         "--columns",
         series([0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 6.5]),
     ),

@@ -90,14 +90,14 @@ DIFFERENCES = (
         release_says="times in '_start'",
     ),
     Difference(
-        "an entry id is no agent",
-        "A logger's serial numbers were taken for agents' ids, or their title for an agent.",
+        "a logger's own numbers are left out",
+        "Beside a column for every agent, entry_id, battery or rssi was refused as a stranger.",
         {"extra numbers"},
         NOW_READ,
-        today_says="left out .*'entry_id'",
+        today_says="left out .*'(entry_id|battery|rssi)'",
     ),
     Difference(
-        "an entry id is no agent",
+        "serial numbers are no ids",
         "With as many rows as agents, a wide log's serial numbers passed for the agents' ids.",
         {"extra numbers"},
         NOW_RIGHT | NOW_REFUSED,

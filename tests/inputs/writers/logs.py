@@ -29,6 +29,8 @@ def wide_log(rng, case):
     is_gap = np.array([[moment > 0 and rng.random() < 0.15 for _ in names] for moment in moments])
     log = with_gaps(rng, log, is_gap, case)
     extras = extra_columns(rng, len(log), case)
+    if rng.random() < 0.1:  # For all that a reader can tell, this might be another sensor.
+        extras["rain"] = numbers(rng, len(log))
     log = log.assign(**extras)[rng.choice([[*extras, *names], [*names, *extras]])]
     is_bare = not extras and rng.random() < 0.15
     clock = rng.choice(WRITTEN_CLOCKS if is_bare else CLOCKS)
