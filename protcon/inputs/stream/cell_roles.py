@@ -9,14 +9,13 @@ from enum import Enum, auto
 from protcon.inputs.columns import key, pick_columns
 from protcon.inputs.gaps import is_gap
 from protcon.inputs.numerals import GAP, is_fraction, is_number, is_time, is_word
-from protcon.inputs.roles import Role, is_bookkeeping_title, role_of_title
+from protcon.inputs.roles import Role, is_bookkeeping_title, is_unix_time, role_of_title
 from protcon.inputs.row_filter import conditions_of
 from protcon.inputs.source import Hints, InputSource
 from protcon.inputs.stream.fields import SPACE, LineFields
 
 LABELS = 50
 """In a row with no titles, only so many cells from the start can be anything but numbers."""
-_UNIX_TIME = re.compile(r"(1\d|2[01])\d{8}(\d{3}){0,3}([.,]\d+)?")
 _UPTIME_TITLE = re.compile(r"ms|uptime(_\w+)?")
 _QUANTITY_TITLE = re.compile(r"param(eter)?|quantity|variable|metric|measurement|field|topic|unit")
 _SENSOR_TITLE = re.compile(r"room|location|site|place|device|model|channel|serial|mac|source|type")
@@ -137,11 +136,6 @@ class CellSorter:
 def is_failure(cell: str, hints: Hints) -> bool:
     """A gap, or a word that a device prints in the place of a number."""
     return is_gap(cell, hints) or bool(GAP.fullmatch(cell) or _FAILURE.fullmatch(cell))
-
-
-def is_unix_time(cell: str) -> bool:
-    """Seconds, or their thousandths to billionths, of the years 2001 to 2039."""
-    return _UNIX_TIME.fullmatch(cell) is not None
 
 
 def pick_column(name: str, titles: Sequence[str], option: str, where: InputSource) -> int:

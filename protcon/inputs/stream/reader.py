@@ -7,6 +7,7 @@ from enum import Enum, auto
 
 from protcon.inputs.columns import column_names
 from protcon.inputs.numerals import GAP, is_number
+from protcon.inputs.roles import is_unix_time
 from protcon.inputs.row_filter import cell_equals, conditions_of, is_gap_code
 from protcon.inputs.source import Hints, InputSource, quote
 from protcon.inputs.stream.cell_roles import (
@@ -14,7 +15,6 @@ from protcon.inputs.stream.cell_roles import (
     CellRoles,
     CellSorter,
     is_failure,
-    is_unix_time,
     pick_column,
 )
 from protcon.inputs.stream.consistency import (
