@@ -105,6 +105,11 @@ def test_titles_say_which_cells_are_the_reading(text):
         ("21,5\n22\n1.021,25", {"decimal": "comma"}, [[21.5], [22], [1021.25]]),
         ("21,5 3\n21,5; 3\n21,5, 3", {"decimal": "comma"}, [[21.5, 3]] * 3),
         ("a=21,5,b=3", {"decimal": "comma"}, [[21.5, 3]]),
+        ("1.022,5;1,022.5;2,5", {}, [[1022.5, 1022.5, 2.5]]),
+        ("millis,temp\n1003,\n1004,21.5", {}, [[21.5]]),
+        ("temp,hum,\n21.5,40,", {}, [[21.5, 40]]),
+        ("temp,hum\nabout 21.5,40\n22,41", {}, [[22, 41]]),
+        ('[\n{\n"ts": "x",\n"temp": 21.5,\n"hum": 40\n}\n]', {}, []),
         ("01.02.2025 08:00:00;21,5", {}, [[21.5]]),
         ("1717243200,21\n1717243201,21,5", {"decimal": "comma"}, [[21], [21.5]]),
         ("1,2\n3,4\n1500000000,5", {}, [[1, 2], [3, 4], [1500000000, 5]]),
@@ -147,6 +152,7 @@ def test_each_option_is_honoured(text, options, readings):
         "a=1 a=2",
         '{"temp": 21.',
         '{"temp": null}',
+        '"temp": 3.5,',
         '{"a": 1, "a": 2}',
         '{"a":' * 5000,
         "IP: 192.168.1.5",
@@ -219,7 +225,7 @@ def test_a_first_line_that_is_cut_anywhere_costs_at_most_one_more(whole, options
 
 
 def test_cut_lines_do_not_outvote_a_stream_that_is_under_way():
-    read = Read("1,2\n" * 5 + "7\n" * 4 + "3,4")
+    read = Read("1,2\n" * 5 + "7\n" * 4 + "code: 5\n" * 100 + "3,4")
     assert read.readings == [[1, 2]] * 5 + [[3, 4]]
     assert "has 1 number, and the lines before it had 2" in read.skipped[6].why
 

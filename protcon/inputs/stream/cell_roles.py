@@ -20,7 +20,7 @@ _UPTIME_TITLE = re.compile(r"ms|uptime(_\w+)?")
 _QUANTITY_TITLE = re.compile(r"param(eter)?|quantity|variable|metric|measurement|field|topic|unit")
 _SENSOR_TITLE = re.compile(r"room|location|site|place|device|model|channel|serial|mac|source|type")
 _FAILURE = re.compile(r"(?i)err(or)?|fail(ed|ure)?|fault|ovf|overflow|timeout|invalid|-{2,}")
-_STARTS_AS_NUMBER = re.compile(r"[-+−]?[.\d]")
+_HOLDS_NUMBER = re.compile(r"^[-+−]?[.\d]|[\s~<>][-+−]?\d+[.,]\d")
 
 
 class CellKind(Enum):
@@ -128,8 +128,8 @@ class CellSorter:
         return not (is_fraction(cell) or is_failure(cell, self._hints))
 
     def _is_text(self, cell: str) -> bool:
-        """`21.5C` and `ERR` are readings that went wrong: leaving them out would hide that."""
-        has_gone_wrong = _STARTS_AS_NUMBER.match(cell) or is_failure(cell, self._hints)
+        """`21.5C`, `about 21.5` and `ERR` are readings that went wrong, and must not be left out."""
+        has_gone_wrong = _HOLDS_NUMBER.search(cell) or is_failure(cell, self._hints)
         return is_word(cell) and not has_gone_wrong
 
 

@@ -8,6 +8,8 @@ from protcon.inputs.source import quote
 from protcon_core.errors import InputError, listing
 from protcon_core.words import counted
 
+FINAL_VOTES = 5
+"""A shape with so many lines is final, or a long run of errors could become the readings."""
 REMEMBERED_LABELS = 64
 """Fewer than 256, so that a packet counter which wraps round is not taken for sensors' ids."""
 
@@ -38,7 +40,7 @@ class LineShape:
 
 
 class ShapeVote:
-    """The first line may be the cut one, so a shape holds only until another has outvoted it."""
+    """The first line may be the cut one, so at first another shape can outvote it."""
 
     def __init__(self) -> None:
         self.shape: LineShape | None = None
@@ -59,7 +61,7 @@ class ShapeVote:
             return True
         self._rival_votes = self._rival_votes + 1 if shape == self._rival else 1
         self._rival = shape
-        if self._rival_votes <= self._votes:
+        if self._rival_votes <= self._votes or self._votes >= FINAL_VOTES:
             return False
         self.shape = shape
         self._votes = self._rival_votes

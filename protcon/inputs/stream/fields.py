@@ -34,6 +34,7 @@ _NAME = r"[^\W\d][^\s,;=:]{0,200}(?: [(\[][^\s,;=:]{0,20}[)\]])?"
 _HAS_PAIR = re.compile(rf"(?:^|[\s,;]){_NAME} *[=:]")
 _TOPIC = re.compile(r"([^\s{]{1,200}) +(?=\{)")
 """What `mosquitto_sub -v` prints before each message."""
+_PART_OF_JSON = re.compile(r'"[^"]{0,200}" *:.*|[\[\]{}],?')
 _ONLY_NUMBERS = re.compile(r"[-+−–\d\s.,eE]*")
 _LONGEST_START = 200
 
@@ -48,6 +49,8 @@ class LineFields:
     decimal: str | None = "point"
     """The numbers' decimal mark, or None if each may have either."""
     starts_with_time: bool = False
+    last_separator: str = ""
+    """One that ends the row. It may be a habit of the logger, or stand before an empty cell."""
 
 
 def split_line(text: str, decimal: str | None, where: InputSource) -> LineFields:
@@ -64,13 +67,13 @@ def split_line(text: str, decimal: str | None, where: InputSource) -> LineFields
 def split_row(text: str, decimal: str | None, where: InputSource, known: str = "") -> LineFields:
     """`known` is the separator that stood after a time, before this rest of the row."""
     bare = text.removeprefix("[").removesuffix("]").strip() if text.startswith("[") else text
-    bare = bare[:-1].rstrip() if bare.endswith((",", ";")) else bare
+    last = bare[-1] if bare.endswith((",", ";")) else ""
+    bare = bare.removesuffix(last).rstrip()
     separator = _separator(bare, decimal, known)
-    if separator in ";|":
-        # These leave the comma free to be a decimal mark.
-        return LineFields(_cells(bare, separator, where), None, separator, decimal)
     cells = _cells(bare, separator, where)
-    return LineFields(cells, None, separator if cells[1:] else known, decimal or "point")
+    # A semicolon or a bar leaves the comma free to be a decimal mark.
+    mark = decimal if separator in ";|" else decimal or "point"
+    return LineFields(cells, None, separator if cells[1:] else known, mark, last_separator=last)
 
 
 def _leading_time(text: str, decimal: str | None) -> re.Match[str] | None:
@@ -81,6 +84,8 @@ def _leading_time(text: str, decimal: str | None) -> re.Match[str] | None:
 
 
 def _split_untimed(text: str, decimal: str | None, known: str, where: InputSource) -> LineFields:
+    if _PART_OF_JSON.fullmatch(text):
+        raise where.error("it is part of a JSON text. Print one object a line, as jq -c does.")
     if text.startswith("{"):
         return _json_fields(text, where)
     if topic := _TOPIC.match(text):

@@ -1,5 +1,6 @@
 """The row of titles that a stream of plain rows may begin with."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from protcon.inputs.columns import key
@@ -41,6 +42,12 @@ class StreamHeader:
             self._first_titles[form] = titles
         self._titles[form] = titles
         return True
+
+    def completed(self, fields: LineFields) -> LineFields:
+        """Below the header `millis,temp`, the row `1003,` has an empty last cell."""
+        if _RowForm(len(fields.cells) + 1, fields.last_separator) not in self._titles:
+            return fields
+        return replace(fields, cells=[*fields.cells, ""], separator=fields.last_separator)
 
     def titles_of(self, fields: LineFields) -> list[str]:
         """One for each cell. They are empty unless the line or a header has them."""

@@ -135,7 +135,7 @@ class StreamReader:
             fields = self._split(text, where)
             if self._header.takes(fields, has_had_reading=self._shapes.shape is not None):
                 return HeaderLine()
-            line = self._parse(text, fields, where)
+            line = self._parse(text, self._header.completed(fields), where)
             return None if line is None else StreamReading(number, self._reading_of(line))
         except SeveralSeriesError:
             raise

@@ -19,6 +19,7 @@ OPTIONS_OF_STREAM = OPTIONS_OF_VALUE | {
     "where",
 }
 """The reading options that each can honour."""
+_SWAPPED_MARKS = str.maketrans(".,", ",.")
 
 
 def given_options(hints: Hints) -> list[str]:
@@ -42,6 +43,13 @@ def parse_value(text: str, hints: Hints = Hints()) -> Floats:  # noqa: B008 (it 
 def numbers_in(cells: list[str], decimal: str | None, where: InputSource) -> Floats:
     """With no `decimal`, a comma within a cell is a decimal mark, as a point is."""
     if decimal is None:
-        cells = [cell.replace(",", ".") for cell in cells]
+        cells = [_with_decimal_point(cell) for cell in cells]
     check_size(where, len(cells))
     return parse_numbers(cells, decimal or "point", lambda n: where.at(f"coordinate {n + 1}"))
+
+
+def _with_decimal_point(cell: str) -> str:
+    """Of two marks, as in `1.022,5` and `1,022.5`, the last is the decimal one."""
+    if cell.rfind(",") > cell.rfind("."):
+        return cell.translate(_SWAPPED_MARKS)
+    return cell
