@@ -146,6 +146,13 @@ DIFFERENCES = (
         today_says="put in the order",
     ),
     Difference(
+        "a row index is not taken for the ids",
+        "Before untitled ids and x, y and z, it named the agents. The refusal names --id-column.",
+        {"unnamed"},
+        NOW_REFUSED,
+        today_says="the ids may be in column 1",
+    ),
+    Difference(
         "a header alone is no events",
         "The header was refused as a faulty event.",
         {"no events"},
