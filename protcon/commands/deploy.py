@@ -10,7 +10,7 @@ import click
 from protcon.commands.common import SETTINGS, printable
 from protcon.commands.display import PlainLines
 from protcon.commands.options import with_scenario
-from protcon.commands.readings import limit_options
+from protcon.commands.reading_options import limit_options
 from protcon.deploy.folder import (
     LAUNCHERS,
     RANKS,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from protcon.commands.common import say
-from protcon.commands.readings import (
+from protcon.commands.reading_options import (
     StreamTerms,
     hints_in,
     require_fixed_reading_fits,
@@ -15,7 +15,6 @@ from protcon.commands.readings import (
     require_value_takes,
 )
 from protcon.inputs.source import Hints
-from protcon.inputs.stream.value import parse_value
 from protcon.inputs.uptake import WatchedHints
 from protcon.progress import as_line
 from protcon.reading_limits import ValidRange
@@ -25,7 +24,7 @@ from protcon_core.errors import InputError, listing
 
 
 class OwnInputs:
-    """The file readers are imported only where they are needed, so that a node starts fast."""
+    """The readers are imported only where they are needed, so that a node starts fast."""
 
     def __init__(self, options: Mapping[str, Any], agent: str | None) -> None:
         """Reads all that can be read before the coordinator has named the agents."""
@@ -59,6 +58,8 @@ class OwnInputs:
 
     def _typed_value(self) -> Floats:
         """Beside a table of counts, the options that name columns are for that table."""
+        from protcon.inputs.stream.value import parse_value
+
         if self._options["counts"]:
             hints: Hints = Hints(decimal=self._hints.decimal)
         else:

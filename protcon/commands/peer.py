@@ -12,9 +12,8 @@ from protcon.commands.common import guarded, say
 from protcon.commands.estimates import FIXED_SECONDS, EstimatePrinter, until_stopped
 from protcon.commands.options import scenario_option
 from protcon.commands.own_inputs import value_in_file
-from protcon.commands.readings import (
+from protcon.commands.reading_options import (
     READING_OPTIONS,
-    StdinStream,
     StreamTerms,
     hints_in,
     limit_options,
@@ -25,8 +24,6 @@ from protcon.commands.readings import (
 )
 from protcon.commands.status import metrics_option
 from protcon.inputs.source import Hints
-from protcon.inputs.stream.reader import StreamReading
-from protcon.inputs.stream.value import parse_value
 from protcon.inputs.uptake import WatchedHints
 from protcon.logs import stamp_stderr
 from protcon.privacy import who_learns_what
@@ -121,12 +118,14 @@ def peer(
         privacy = {"mode": GOSSIP, "guard": SEAL, "protocol": RULE_NAMES[0]} | arguments
         say(f"note: {who_learns_what(privacy)}")
         if fixed is None:
-            _follow(running, StdinStream(StreamTerms(hints, valid), name or "", 0), printer)
+            _follow(running, StreamTerms(hints, valid), printer)
         else:
             _repeat(running, fixed, printer)
 
 
 def _fixed_reading(value: str | None, file: str | None, hints: Hints) -> Floats:
+    from protcon.inputs.stream.value import parse_value
+
     if value is not None:
         require_value_takes(hints)
         return parse_value(value, hints)
@@ -144,7 +143,11 @@ def _repeat(running: Peer, reading: Floats, printer: EstimatePrinter) -> None:
         time.sleep(FIXED_SECONDS)
 
 
-def _follow(running: Peer, stream: StdinStream, printer: EstimatePrinter) -> None:
+def _follow(running: Peer, terms: StreamTerms, printer: EstimatePrinter) -> None:
+    from protcon.commands.readings import StdinStream
+    from protcon.inputs.stream.reader import StreamReading
+
+    stream = StdinStream(terms, running.id or "", 0)
     for found in stream.lines(look=lambda: printer.watch(running.snapshot())):
         if isinstance(found, StreamReading):
             # The stream has settled which lines have the right size.

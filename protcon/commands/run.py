@@ -14,7 +14,7 @@ import click
 from protcon.commands.common import guarded, json_option, say, show
 from protcon.commands.options import scenario_option
 from protcon.commands.own_inputs import OwnInputs, filled
-from protcon.commands.readings import StreamTerms, limit_options, reading_options
+from protcon.commands.reading_options import StreamTerms, limit_options, reading_options
 from protcon.commands.status import metrics_option
 from protcon.logs import stamp_stderr, timestamp
 from protcon.privacy import who_learns_what

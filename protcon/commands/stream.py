@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from protcon.commands.common import say
 from protcon.commands.estimates import FIXED_SECONDS, EstimatePrinter, until_stopped
-from protcon.commands.readings import StdinStream, StreamTerms
+from protcon.commands.reading_options import StreamTerms
+from protcon.commands.readings import StdinStream
 from protcon.inputs.stream.reader import HeaderLine, LineFault, SkippedLine, StreamReading
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError, NotConvergedError, RunStoppedError

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from protcon.inputs.agent_ids import AgentIds, Names
 from protcon.inputs.cells import table_of
 from protcon.inputs.columns import key
+from protcon.inputs.event import Event
 from protcon.inputs.numerals import GAP, whole
 from protcon.inputs.roles import Role, role_of_title
 from protcon.inputs.selection import select_rows
@@ -21,15 +22,6 @@ ACTIONS = ("join", "leave", "link", "unlink")
 _ACTION_TITLES = ("action", "event", "type")
 _OTHER_TITLES = ("other", "peer", "target", "to")
 _REMARK_TITLES = ("note", "notes", "comment", "comments", "remark", "remarks", "reason")
-
-
-class Event(NamedTuple):
-    tick: int
-    action: str
-    agent: str
-    other: str
-    """The link's other end. Empty for join and leave."""
-    where: str
 
 
 class EventColumns(NamedTuple):

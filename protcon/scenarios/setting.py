@@ -6,10 +6,9 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from protcon.inputs.events import Event, load_events
+from protcon.inputs.event import Event
 from protcon.inputs.source import Hints
 from protcon.inputs.uptake import WatchedHints
-from protcon.inputs.values import load_counts
 from protcon.scenarios.scenario import Scenario
 from protcon.scenarios.stages import first_readings, make_stages
 from protcon.scenarios.topology import Topology
@@ -91,8 +90,12 @@ def load_setting(scenario: Scenario, topology: Topology, notes: list[str]) -> Se
         values, titles = load_values(scenario, topology, hints, notes)
         series = load_readings(scenario, topology, hints, notes)
         if scenario.events is not None:
+            from protcon.inputs.events import load_events
+
             events = load_events(scenario.events, agents, hints, notes)
         if scenario.counts is not None:
+            from protcon.inputs.values import load_counts
+
             counts = load_counts(scenario.counts, topology.agent_ids(), hints, notes)
     except InputError as error:
         if scenario.names_a_graph:

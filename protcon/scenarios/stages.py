@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from protcon.inputs.events import Event
+from protcon.inputs.event import Event
 from protcon_core.arrays import Floats
 from protcon_core.errors import InputError
 from protcon_core.graph import Graph

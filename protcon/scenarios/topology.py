@@ -1,4 +1,7 @@
-"""The graph that a scenario names, from whichever of its sources."""
+"""The graph that a scenario names, from whichever of its sources.
+
+Each reader is imported only if a file needs it, so that a cluster with none starts sooner.
+"""
 
 import math
 import re
@@ -7,9 +10,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from protcon.inputs.agent_ids import AgentIds
-from protcon.inputs.graphs import read_graph
-from protcon.inputs.matrix import read_matrix
-from protcon.inputs.positions import EARTH, read_positions
 from protcon.inputs.source import Hints, quote
 from protcon.inputs.uptake import WatchedHints
 from protcon.scenarios.scenario import Scenario
@@ -58,6 +58,8 @@ def load_graph(
 
 def _of_matrix(scenario: Scenario, hints: Hints, notes: list[str]) -> tuple[Graph, tuple[str, ...]]:
     """Agents count from 0 down the rows, unless the labels are those numbers in another order."""
+    from protcon.inputs.matrix import read_matrix
+
     matrix, given = read_matrix(scenario.matrix, hints, notes)
     graph = graph_of_matrix(matrix)
     numbers = [*map(AgentIds(graph.agents).find, given)]
@@ -84,10 +86,14 @@ def _source(scenario: Scenario, hints: Hints, notes: list[str], connected: bool)
         misspelt = re.fullmatch(r"[\w-]+(:[\dx.]+)+", source) and not Path(source).exists()
         if generators.is_generated(source) or misspelt:
             return generators.generate(source, scenario.seed, directed=bool(scenario.directed))
+    from protcon.inputs.graphs import read_graph
+
     return read_graph(source, scenario.directed, hints, notes, weighted=weighted)
 
 
 def _within_radius(scenario: Scenario, hints: Hints, notes: list[str], connected: bool) -> Graph:
+    from protcon.inputs.positions import EARTH, read_positions
+
     globe = isinstance(scenario.radius, str)
     beside = any(getattr(scenario, name, None) is not None for name in ("values", "series"))
     agents, points = read_positions(

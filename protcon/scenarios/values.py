@@ -1,13 +1,11 @@
-"""The values that a scenario names, from a file or from memory."""
+"""The values that a scenario names, from a file or from memory. Readers are imported as needed."""
 
 from typing import Any
 
 import numpy as np
 
 from protcon.inputs.arrays import Titled
-from protcon.inputs.series import load_series
 from protcon.inputs.source import Hints
-from protcon.inputs.values import read_values
 from protcon.scenarios.scenario import Scenario
 from protcon.scenarios.topology import Topology
 from protcon_core.arrays import Floats
@@ -22,6 +20,8 @@ def load_values(
     """One row an agent, or None if the scenario gives none; and the coordinates' titles."""
     if scenario.values is None:
         return None, ()
+    from protcon.inputs.values import read_values
+
     source, agents = _by_agent(scenario, topology.left_out), list(topology.graph.agents)
     if isinstance(source, np.ndarray | list | tuple) and agents != sorted(agents, key=natural_key):
         # The agents have an order of their own, which gives no place to those left out.
@@ -38,6 +38,8 @@ def load_readings(
     source, nodes = scenario.series, getattr(scenario.graph, "nodes", None)
     if source is None:
         return None
+    from protcon.inputs.series import load_series
+
     if nodes is not None and isinstance(source, np.ndarray) and source.shape[1:2] == (len(nodes),):
         # Columns follow a networkx graph's own nodes, as the rows of `values` do.
         column_of = {str(node): n for n, node in enumerate(nodes)}

@@ -128,7 +128,7 @@ class CellSorter:
         return not (is_fraction(cell) or is_failure(cell, self._hints))
 
     def _is_text(self, cell: str) -> bool:
-        """`21.5C`, `about 21.5` and `ERR` are readings that went wrong, and must not be left out."""
+        """`21.5C`, `about 21.5` and `ERR` are failed readings, and must not be left out."""
         has_gone_wrong = _HOLDS_NUMBER.search(cell) or is_failure(cell, self._hints)
         return is_word(cell) and not has_gone_wrong
 

@@ -1,7 +1,5 @@
 """The numbers of one reading, and the text of `--value`."""
 
-from dataclasses import fields
-
 from protcon.inputs.columns import pick_columns
 from protcon.inputs.numerals import check_size, parse_numbers
 from protcon.inputs.row_filter import is_gap_code
@@ -9,21 +7,7 @@ from protcon.inputs.source import Hints, InputSource, quote
 from protcon.inputs.stream.fields import split_row
 from protcon_core.arrays import Floats
 
-OPTIONS_OF_VALUE = frozenset({"decimal", "columns", "gap"})
-OPTIONS_OF_STREAM = OPTIONS_OF_VALUE | {
-    "encoding",
-    "header",
-    "ids",
-    "id_column",
-    "time_column",
-    "where",
-}
-"""The reading options that each can honour."""
 _SWAPPED_MARKS = str.maketrans(".,", ",.")
-
-
-def given_options(hints: Hints) -> list[str]:
-    return [spec.name for spec in fields(Hints) if getattr(hints, spec.name) is not None]
 
 
 def parse_value(text: str, hints: Hints = Hints()) -> Floats:  # noqa: B008 (it is frozen)
