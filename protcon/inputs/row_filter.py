@@ -1,8 +1,11 @@
 """What `--where` and `--gap` mean for one cell, in a file and in a stream alike."""
 
+import unicodedata
+from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from functools import lru_cache
 
+from protcon.inputs.columns import key
 from protcon.inputs.numerals import is_number
 from protcon.inputs.source import Hints
 
@@ -26,6 +29,17 @@ def cell_equals(cell: str, wanted: str) -> bool:
         return True
     number = _exact_number(wanted)
     return number is not None and number == _exact_number(cell)
+
+
+def is_near_miss(cell: str, accepted: Sequence[str]) -> bool:
+    """`Temp.` for `temp`. It may be a slip or, as `MW` is beside `mW`, something else."""
+    if is_number(cell) or cell in accepted:
+        return False
+    return _loosely(cell) in map(_loosely, accepted)
+
+
+def _loosely(text: str) -> str:
+    return key(unicodedata.normalize("NFKC", text).casefold()) or text
 
 
 def is_gap_code(cell: str, hints: Hints) -> bool:

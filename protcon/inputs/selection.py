@@ -7,7 +7,7 @@ from dataclasses import replace
 from protcon.inputs.columns import ColumnFinder, key
 from protcon.inputs.numerals import is_fraction, is_number, is_word
 from protcon.inputs.roles import Role
-from protcon.inputs.row_filter import cell_equals, conditions_of
+from protcon.inputs.row_filter import cell_equals, conditions_of, is_near_miss
 from protcon.inputs.source import quote
 from protcon.inputs.table import LABELS, Places, Table
 from protcon_core.errors import listing
@@ -67,6 +67,9 @@ def _rows_with(table: Table, column: int, accepted: Sequence[str]) -> Table:
             fault = f"no row has {quote(value)} in {table.names([column])}, as --where asks."
             raise table.error(fault, f"It has {listing([quote(cell) for cell in present], 6)}.")
         kept.update(matches)
+    for cell in [cell for cell in present if is_near_miss(cell, accepted)][:3]:
+        advice = f"If they belong, add {table.where_option(column, cell)}."
+        table.warn(f"--where left out the rows that have {quote(cell)}. {advice}")
     rows = [n for n, cell in enumerate(cells) if cell in kept]
     return replace(table.only(rows), filters=(*table.filters, column))
 

@@ -297,3 +297,13 @@ def test_header_alone_is_no_events(given, source):
 def test_remark_on_an_event_is_no_other_end(saved):
     events = load_events(saved("tick,action,agent,note\n5,leave,b,flat\n"), "ab", Hints(), [])
     assert [event[:4] for event in events] == [(5, "leave", "b", "")]
+
+
+@pytest.mark.parametrize("slip", ["Temp", "temp.", "ｔｅｍｐ"])
+def test_a_label_that_where_nearly_matches_gets_a_warning(saved, caplog, slip):
+    log = saved(f"time,id,what,x\n1,0,temp,1.5\n1,1,temp,2.5\n2,0,{slip},3.5\n2,0,rh,40\n")
+    options = {"graph": "path:2", "series": log, "hold": 1}
+    protcon.plan(**options, where="what=temp")
+    (warning,) = [line for line in caplog.messages if line.startswith("warning")]
+    assert f"what={slip}" in warning
+    assert protcon.simulate(**options, where={"what": ["temp", slip]}).target == [3]

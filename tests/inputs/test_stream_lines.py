@@ -322,3 +322,10 @@ def test_a_typed_value_honours_its_options():
     assert parse_value("1,2,3", Hints(columns=("3",))).tolist() == [3]
     with pytest.raises(InputError, match="--gap names '-9999'"):
         parse_value("1,-9999", Hints(gap=("-9999",)))
+
+
+def test_a_label_that_where_nearly_matches_gets_one_warning():
+    text = "what=temp x=1\nwhat=Temp. x=2\nwhat=Temp. x=3"
+    (warning,) = Read(text, where=("what=temp",)).said[1:]
+    assert warning.endswith("add --where what=Temp..")
+    assert Read(text, where=("what=temp", "what=Temp.")).readings == [[1], [2], [3]]

@@ -1,6 +1,7 @@
 """Turns a stream's lines into readings, one line at a time. docs/streams.md has the rules."""
 
 import re
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -8,7 +9,7 @@ from enum import Enum, auto
 from protcon.inputs.columns import column_names
 from protcon.inputs.numerals import GAP, is_number
 from protcon.inputs.roles import is_unix_time
-from protcon.inputs.row_filter import cell_equals, conditions_of, is_gap_code
+from protcon.inputs.row_filter import cell_equals, conditions_of, is_gap_code, is_near_miss
 from protcon.inputs.source import Hints, InputSource, quote
 from protcon.inputs.stream.cell_roles import (
     LABELS,
@@ -168,6 +169,9 @@ class StreamReader:
     def _is_wanted(self, cells: list[str], titles: list[str], where: InputSource) -> bool:
         for name, accepted in self._conditions.items():
             cell = cells[pick_column(name, titles, "--where", where)]
+            if is_near_miss(cell, accepted):
+                advice = f"If they belong, add --where {shlex.quote(f'{name}={cell}')}."
+                self._say_once(cell, f"warning: lines with {quote(cell)} are left out. {advice}")
             if not any(cell_equals(cell, value) for value in accepted):
                 return False
         ids = self._sorter.id_column(titles, where)
