@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from deploy.lab.process import installed
+from protcon.logs import without_stamp
 from protcon.scenarios.experiment import Experiment, resolve
 from protcon.scenarios.scenario import Scenario
 
@@ -89,7 +90,7 @@ def lone_node_megabytes(ticks: int) -> float:
         scenario = "--graph=directed-ring:3", f"--ticks={ticks}"
         hub = start("protcon-coordinator", "--listen=127.0.0.1:0", *scenario)
         assert hub.stderr
-        where = "--coordinator=" + hub.stderr.readline().split()[2]
+        where = "--coordinator=" + without_stamp(hub.stderr.readline()).split()[2]
         nodes = [start("protcon-node", "run", where, f"--id={n}", "--value=5") for n in range(3)]
         megabytes = peak_megabytes([node.pid for node in nodes])
         if hub.wait():

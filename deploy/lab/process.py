@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from protcon.logs import without_stamp
 from protcon_core.errors import RunError
 
 POLL_SECONDS = 0.01
@@ -89,5 +90,5 @@ class Process:
         status = self.child.returncode
         if status is not None and status < 0:
             return f"it died of signal {-status} ({signal.strsignal(-status)})."
-        last = self.log().strip().rpartition("\n")[2].removeprefix("error: ")
+        last = without_stamp(self.log().strip().rpartition("\n")[2]).removeprefix("error: ")
         return last or f"exit status {status}"

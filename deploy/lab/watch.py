@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from deploy.lab.faults import COORDINATOR, Strike
 from deploy.lab.firewall import Firewall
 from deploy.lab.process import POLL_SECONDS, Process
+from protcon.logs import without_stamp
 from protcon.progress import Observer
 
 LEAVING_SECONDS = 10.0
@@ -70,7 +71,7 @@ class Watch:
     def _relay(self) -> None:
         lines = self._processes[COORDINATOR].log().split("\n")[self._lines : -1]
         self._lines += len(lines)
-        for line in lines:
+        for line in map(without_stamp, lines):
             if line.startswith("tick ") and not self._at_tick_0:
                 self._at_tick_0 = self._firewall.counters()
             if not line.startswith("error: "):

@@ -133,9 +133,11 @@ def test_a_base_that_is_eight_letters_old_is_not_taken_for_the_new_one():
     assert follower.sureness(8) is Sureness.GUESSED
 
 
-def test_a_late_listener_says_what_it_lacks_and_claims_no_protection():
-    found = follow([packet for packet in run(**SCALARS).packets if packet.time > 2])
-    assert {(peer.obstacle, peer.reading) for peer in found.peers} == {("no introduction", None)}
+@pytest.mark.parametrize(("end", "obstacle"), [(3.9, "no introduction"), (99, "no foothold")])
+def test_a_late_listener_says_what_it_lacks_and_claims_no_protection(end, obstacle):
+    """Peers introduce themselves again after four seconds."""
+    found = follow([packet for packet in run(**SCALARS).packets if 2 < packet.time < end])
+    assert {(peer.obstacle, peer.reading) for peer in found.peers} == {(obstacle, None)}
     assert "no protection" in found.remarks[0]
 
 

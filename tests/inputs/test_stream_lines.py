@@ -88,6 +88,7 @@ def test_the_reading_is_found_in_a_line_of_any_usual_form(form):
         "Booting the logger now\nmillis,temp,wind\nWaiting for the sensor\n1003,21.5,3",
         "created_at,temp,wind\n1717243200,21.5,3",
         "Zeit;Temp;Wind\n01.02.2025 08:00:00;21,5;3",
+        "temp,wind_sensor\n21.5,3",
         "wind=3 temp=21.5",
         '{"wind": 3, "temp": 21.5}',
         '{"v": [21.5, 3]}',

@@ -24,6 +24,7 @@ from click.testing import CliRunner
 import protcon
 from deploy.lab.process import installed, wait_until
 from protcon.commands.node import main
+from protcon.logs import without_stamp
 from protcon_core.errors import InputError, RunError
 from protcon_core.links import transport, unicast
 from protcon_core.links.serial_port import Deframer, SerialLink, frame, framed_size
@@ -551,5 +552,5 @@ def test_the_command_itself_refuses_with_no_traceback(tmp_path):
     command = [installed("protcon-node"), "peer", "--value=1", *options]
     done = subprocess.run(command, capture_output=True, text=True, timeout=60)
     assert done.returncode == 2
-    assert done.stderr.splitlines()[-1].startswith("error: cannot open serial://")
+    assert without_stamp(done.stderr.splitlines()[-1]).startswith("error: cannot open serial://")
     assert "Traceback" not in done.stderr

@@ -9,7 +9,13 @@ from enum import Enum, auto
 from protcon.inputs.columns import key, pick_columns
 from protcon.inputs.gaps import is_gap
 from protcon.inputs.numerals import GAP, is_fraction, is_number, is_time, is_word
-from protcon.inputs.roles import Role, is_bookkeeping_title, is_unix_time, role_of_title
+from protcon.inputs.roles import (
+    Role,
+    is_bookkeeping_title,
+    is_only_id_title,
+    is_unix_time,
+    role_of_title,
+)
 from protcon.inputs.row_filter import conditions_of
 from protcon.inputs.source import Hints, InputSource
 from protcon.inputs.stream.fields import SPACE, LineFields
@@ -63,21 +69,21 @@ class CellSorter:
         places: defaultdict[CellKind, list[int]] = defaultdict(list)
         for n in range(examined):
             places[self._kind_of(fields, titles[n], n, size)].append(n)
+        places[CellKind.READING] += range(examined, width)
         if self._hints.columns:
             reading = self._chosen(titles, where)
+            places[CellKind.QUANTITY] += _bare_words(fields, titles, places[CellKind.READING])
         else:
-            reading = [
-                n for n in (*places[CellKind.READING], *range(examined, width)) if n not in told
-            ]
-            reading = reading or _lone_number(fields, places[CellKind.SENSOR], told)
+            reading = _without(places[CellKind.READING], told)
+            # In `sensor=21`, the number that is titled as an id can only be the reading.
+            reading = reading or _numbers_among(fields, _without(places[CellKind.SENSOR], told))
         used = told.union(reading)
-        labels = (CellKind.QUANTITY, CellKind.SENSOR, CellKind.REMARK)
-        quantity, sensor, remarks = ([n for n in places[k] if n not in used] for k in labels)
-        if self._hints.columns:
-            quantity += [
-                n for n in places[CellKind.READING] if _is_bare_label(fields, titles, n, used)
-            ]
-        return CellRoles(reading, quantity, sensor, remarks)
+        return CellRoles(
+            reading,
+            quantity=_without(places[CellKind.QUANTITY], used),
+            sensor=_without(places[CellKind.SENSOR], used),
+            remarks=_without(places[CellKind.REMARK], used),
+        )
 
     def id_column(self, titles: Sequence[str], where: InputSource) -> int | None:
         """With `--ids` alone, it is the first that is titled as an id, or else the first of all."""
@@ -121,9 +127,11 @@ class CellSorter:
         return CellKind.REMARK if self._is_text(cell) else CellKind.READING
 
     def _is_id(self, title: str, cell: str) -> bool:
-        """Under a title such as `sensor`, a number that is not whole is what the sensor read."""
+        """A fraction under `sensor`, and any number under `left_sensor`, is what a sensor read."""
         is_titled_so = role_of_title(title) is Role.ID or _SENSOR_TITLE.fullmatch(key(title))
         if not is_titled_so or self._hints.ids is False:
+            return False
+        if is_number(cell) and "_" in key(title) and not is_only_id_title(title):
             return False
         return not (is_fraction(cell) or is_failure(cell, self._hints))
 
@@ -156,13 +164,15 @@ def _is_time(fields: LineFields, title: str, n: int, size: int) -> bool:
     return is_titled_as_time or key(title) == "millis" or bool(_UPTIME_TITLE.fullmatch(key(title)))
 
 
-def _lone_number(fields: LineFields, ids: list[int], told: set[int]) -> list[int]:
-    """In `sensor=21`, the number that is titled as an id can only be the reading."""
-    numbers = [n for n in ids if n not in told and is_number(fields.cells[n])]
-    return numbers if len(numbers) == 1 else []
+def _without(places: list[int], others: set[int]) -> list[int]:
+    return [n for n in places if n not in others]
 
 
-def _is_bare_label(fields: LineFields, titles: Sequence[str], n: int, used: set[int]) -> bool:
-    """As `temp` is in `temp,21.5`, once `--columns` has named the number."""
-    cell = fields.cells[n]
-    return n not in used and not titles[n] and cell[:1].isalpha() and is_word(cell)
+def _numbers_among(fields: LineFields, places: list[int]) -> list[int]:
+    return [n for n in places if is_number(fields.cells[n])]
+
+
+def _bare_words(fields: LineFields, titles: Sequence[str], places: list[int]) -> list[int]:
+    """Such as `temp` in `temp,21.5`, once `--columns` has named the number."""
+    untitled = (n for n in places[:LABELS] if not titles[n])
+    return [n for n in untitled if fields.cells[n][:1].isalpha() and is_word(fields.cells[n])]
