@@ -37,11 +37,6 @@ class Progress:
     """Now and then, where states are known and values or members change."""
 
 
-def as_line(note: str) -> str:
-    """A reader's note, which may be a warning, as a line for the user."""
-    return note if note.startswith("warning: ") else f"note: {note}"
-
-
 class Observer:
     """The library's own: lines go to the `protcon` logger, and progress nowhere."""
 
@@ -58,7 +53,7 @@ class Observer:
             yield notes
         finally:
             for note in notes:
-                self.say(as_line(note))
+                self.say(note if note.startswith("warning: ") else f"note: {note}")
 
     def update(self, progress: Progress) -> None:
         """Called several times a second."""

@@ -1,6 +1,5 @@
 """What an agent asks of its own readings: `--valid` and `--max-age`."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -21,13 +20,11 @@ class ValidRange:
     """One pair of limits for all coordinates, or a pair for each. With None, anything is valid."""
 
     def __init__(self, given: Any) -> None:
-        everything = np.array([[-math.inf, math.inf]])
-        self._limits = everything if given is None else kinds.checked("valid", _pairs, given)
-        self.is_given = given is not None
+        self._limits = None if given is None else kinds.checked("valid", _pairs, given)
 
     def require(self, numbers: Floats, who: str) -> None:
         """Raises `InputError`, in a sentence that starts with `who`."""
-        if not self.is_given:
+        if self._limits is None:
             return
         if len(self._limits) not in (1, numbers.size):
             raise InputError(

@@ -1,12 +1,11 @@
 """What `protcon-node run` brings to a run: its value or its stream, and its count."""
 
-import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from protcon.commands.common import say
+from protcon.commands.display import PlainLines
 from protcon.commands.reading_options import (
     StreamTerms,
     hints_in,
@@ -16,7 +15,6 @@ from protcon.commands.reading_options import (
 )
 from protcon.inputs.source import Hints
 from protcon.inputs.uptake import WatchedHints
-from protcon.progress import as_line
 from protcon.reading_limits import ValidRange
 from protcon_core.arrays import Floats
 from protcon_core.blinding.grid import checked_count
@@ -76,7 +74,7 @@ class OwnInputs:
             path = filled(options["value_file"], agent, agents)
             return self._checked(value_in_file(path, self._hints))
         place, ids = _place(agent, agents), AgentIds(agents, options["missing"])
-        with _notes_said() as notes:
+        with PlainLines().noting() as notes:
             table, _ = read_values(options["values"], ids, self._hints, notes)
         return self._checked(table[place].copy())
 
@@ -90,7 +88,7 @@ class OwnInputs:
             from protcon.inputs.agent_ids import AgentIds
             from protcon.inputs.values import load_counts
 
-            with _notes_said() as notes:
+            with PlainLines().noting() as notes:
                 counts = load_counts(options["counts"], AgentIds(agents), self._hints, notes)
             return int(counts[_place(agent, agents)])
         if options["count_file"]:
@@ -110,19 +108,8 @@ class OwnInputs:
 def value_in_file(path: str | Path, hints: Hints) -> Floats:
     from protcon.inputs.values import read_value
 
-    with _notes_said() as notes:
+    with PlainLines().noting() as notes:
         return read_value(path, hints, notes)
-
-
-@contextlib.contextmanager
-def _notes_said() -> Iterator[list[str]]:
-    """Even before an error, which they may explain."""
-    notes: list[str] = []
-    try:
-        yield notes
-    finally:
-        for note in notes:
-            say(as_line(note))
 
 
 def filled(pattern: str, agent: str, agents: Sequence[str]) -> Path:

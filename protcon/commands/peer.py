@@ -109,8 +109,11 @@ def peer(
         require_fixed_reading_fits(options["max_age"])
         fixed = _fixed_reading(value, value_file, hints)
         valid.require(fixed, "this peer's reading")
-    chosen = {option: given for option, given in options.items() if given is not None}
-    arguments = {option: chosen[option] for option in chosen if option not in READING_OPTIONS}
+    arguments = {
+        option: given
+        for option, given in options.items()
+        if given is not None and option not in READING_OPTIONS
+    }
     made = Peer(links, id=name, log=say, **arguments)
     printer = EstimatePrinter(name, as_json)
     stamp_stderr()

@@ -110,9 +110,8 @@ class Design:
     def scenario(self, levels: Mapping[str, Level], seed: int, gamma: float | None) -> Scenario:
         """One run; with `gamma`, one of those that `gammas` adds. Raises `InputError`."""
         given = {name: level.value for name, level in levels.items() if level.value is not None}
-        chosen = {name: value for name, value in given.items() if name in OPTION_KINDS} | {
-            "seed": seed
-        }
+        chosen = {name: value for name, value in given.items() if name in OPTION_KINDS}
+        chosen["seed"] = seed
         options = overridden(self.fixed, chosen, fields(Scenario))
         settings = self.fixed.get("settings", {}) | {
             name.removeprefix(SETTING): given[name] for name in given.keys() - OPTION_KINDS.keys()
